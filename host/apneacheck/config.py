@@ -3,7 +3,7 @@
 import difflib
 import tomllib
 from collections.abc import Iterable, Mapping
-from dataclasses import fields, replace
+from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,7 @@ def configure(settings: Any, table: object, where: str, folder: Path) -> Any:
     """The settings with the table's values. A relative path starts from `folder`."""
     if not isinstance(table, Mapping):
         raise InputError(f"{where} must be a table: a line in square brackets, then its settings.")
+    table = _without_retired(settings, table)
     require_known(table, [field.name for field in fields(settings)] if settings else [], where)
     if not table:
         return settings
@@ -37,6 +38,17 @@ def configure(settings: Any, table: object, where: str, folder: Path) -> Any:
     except (ValueError, msgspec.ValidationError) as error:
         raise InputError(f"{where}: {str(error).replace('$.', '')}. Correct that value.") from error
     return replace(settings, **{name: getattr(changed, name) for name in table})
+
+
+def _without_retired(settings: Any, table: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings name in `retired` what an earlier release accepted and nothing reads any more."""
+    return {
+        name: _without_retired(inner, value)
+        if is_dataclass(inner := getattr(settings, name, None)) and isinstance(value, Mapping)
+        else value
+        for name, value in table.items()
+        if name not in getattr(settings, "retired", ())
+    }
 
 
 def _merge(values: Mapping[str, Any], table: Mapping[str, Any], where: str) -> dict[str, Any]:
