@@ -1,5 +1,7 @@
 """Cross-check the AHI that a CPAP machine reports. These names are the whole public API."""
 
+from apneacheck.answer import Answer, pool_answers
+from apneacheck.audit import Audit, CheckedFlag, LeftOut
 from apneacheck.clock import night_of, to_datetime, to_seconds
 from apneacheck.commands import analysis_options, analyze_in_terminal
 from apneacheck.comparison import Comparison, pool
@@ -26,6 +28,9 @@ __all__ = [
     "HYPOPNEA_KINDS",
     "ROLES",
     "Agreement",
+    "Answer",
+    "Audit",
+    "CheckedFlag",
     "Comparison",
     "Context",
     "Detector",
@@ -35,6 +40,7 @@ __all__ = [
     "Findings",
     "Heatmap",
     "InputError",
+    "LeftOut",
     "Matching",
     "Metric",
     "Night",
@@ -67,6 +73,7 @@ __all__ = [
     "note",
     "parse_number",
     "pool",
+    "pool_answers",
     "read_rows",
     "read_text",
     "score_night",

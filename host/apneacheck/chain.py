@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from apneacheck.caveats import caveats_of
 from apneacheck.comparison import Comparison, compare
 from apneacheck.detectors import Context, Detector, alternatives, input_names
 from apneacheck.findings import Findings
@@ -83,6 +84,7 @@ def run_chain(
                 metrics=tuple(found.metrics),
                 notes=tuple(found.notes),
                 scored=found.scored,
+                caveats=caveats_of(found, detector.headlines),
             )
             if not reads_reference:
                 made |= {detector.name: found, **found.products}
@@ -99,6 +101,7 @@ def run_chain(
         outcomes=outcomes,
         comparison=_compare(night, chain, findings, compare_with),
         notes=(),
+        audit=next((found.audit for found in findings.values() if found.audit), None),
     )
     return ScoredNight(night, result, findings)
 

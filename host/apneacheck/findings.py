@@ -7,10 +7,12 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from apneacheck.audit import Audit
 from apneacheck.events import Event, Value, plain_value
 from apneacheck.spans import Span, Spans
 
 Numbers = NDArray[np.floating[Any]]
+Caveat = Literal["proxy", "uncalibrated", "adaptation", "simulated", "too low"]
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,9 @@ class Findings:
     """`products` are for later detectors, under the names that the detector `provides`.
 
     A detector of apneas gives `scored`, the time that it could judge, and `explain`, which says
-    in plain words why it scored nothing in a span.
+    in plain words why it scored nothing in a span. `caveats` limit its headline figures; if they
+    are not given, its notes are searched for such words. A detector that reads the reference can
+    give the `audit` on which the answer rests.
     """
 
     events: Sequence[Event] = ()
@@ -93,3 +97,5 @@ class Findings:
     products: Mapping[str, object] = field(default_factory=dict)
     scored: Spans | None = None
     explain: Callable[[Span], str] | None = None
+    caveats: Sequence[Caveat] | None = None
+    audit: Audit | None = None

@@ -26,12 +26,14 @@ class Reference:
     """Someone else's scoring: `source` is "device" for a machine, "annotations" for a scorer.
 
     `complete` is false when events are missing, as on a day known only from a daily summary.
+    `why_incomplete` then says, in a sentence for the user, what is missing.
     """
 
     source: str
     events: tuple[Event, ...] = ()
     ahi: float | None = None
     complete: bool = True
+    why_incomplete: str = ""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

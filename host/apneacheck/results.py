@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Literal
 import msgspec
 
 from apneacheck import tables
+from apneacheck.answer import Answer, answer_night, pool_answers
+from apneacheck.audit import Audit
 from apneacheck.comparison import Comparison, Pooled, pool
 from apneacheck.events import Event, Value
-from apneacheck.findings import Findings, Metric
+from apneacheck.findings import Caveat, Findings, Metric
 from apneacheck.night import Device, Night, Reference
 from apneacheck.problems import Note
 from apneacheck.readers import Source
@@ -34,6 +36,7 @@ class Outcome:
     notes: tuple[str, ...] = ()
     headlines: tuple[str, ...] = ()
     scored: Spans | None = None
+    caveats: tuple[Caveat, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +53,21 @@ class NightResult:
     outcomes: Mapping[str, Outcome]
     comparison: Comparison | None
     notes: tuple[Note, ...]
+    audit: Audit | None = None
+
+    @property
+    def answer(self) -> Answer:
+        """Whether the machine's AHI can be trusted on this night."""
+        if self.audit:
+            return answer_night(self.audit, self.reference, self.sessions.hours)
+        if not self.device:
+            reason = "This recording has no machine's AHI to check."
+        elif not self.flow_hours:
+            reason = "No airflow was recorded, so there is nothing to check."
+        else:
+            reason = "The airflow could not be scored."
+        ahi = self.reference.ahi if self.device and self.reference else None
+        return Answer(reason=reason, machine_ahi=ahi, nights={"cannot tell": 1})
 
     @property
     def hours(self) -> float | None:
@@ -114,6 +132,11 @@ class Run:
     def load(self, index: int) -> Night:
         """Read a night's signals again. Those from a zip last only while the writers run."""
         return load_night(self._nights[index][0])
+
+    @property
+    def answer(self) -> Answer:
+        """Whether the machine's AHI can be trusted, over all nights."""
+        return pool_answers(result.answer for result in self)
 
     @property
     def overall(self) -> Pooled:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from apneacheck.clock import to_datetime
 from apneacheck.events import Event, Value
+from apneacheck.verdict import WELL_CHECKED
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
 
 Row = tuple[Value, ...]
 KEY = ("night", "recording")
-WELL_CHECKED = 0.75
 _FORMULA = re.compile(r"[\t\r]|\s*[-=+@]")
 
 

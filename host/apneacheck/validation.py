@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import fields, is_dataclass, replace
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
+from apneacheck.audit import Audit
 from apneacheck.detectors import Detector
 from apneacheck.events import Event
-from apneacheck.findings import Figure, Findings, Heatmap, Metric, Series
+from apneacheck.findings import Caveat, Figure, Findings, Heatmap, Metric, Series
 from apneacheck.night import Night
 from apneacheck.spans import Spans
 
@@ -30,6 +31,9 @@ def checked(found: object, detector: Detector, night: Night, *, reads_reference:
     for text in _all_of(str, _texts(found)):
         text.encode()  # A lone surrogate could be stored nowhere.
     _all_of(Spans | None, [found.scored])
+    _all_of(Audit | None, [found.audit])
+    if unknown := set(_all_of(str, found.caveats or ())) - set(get_args(Caveat)):
+        raise ValueError(f"{sorted(unknown)} are no caveats; there are {get_args(Caveat)}")
     if undeclared := found.products.keys() - set(detector.provides):
         raise ValueError(f"it does not declare that it provides {sorted(undeclared)}")
     if reads_reference and (found.events or found.products):
