@@ -44,6 +44,7 @@ class Audit:
     """One night's evidence, from which the host draws the `Answer`.
 
     Attributes:
+        detector: The name of the detector whose count this is.
         hours: The time in which the flow could be judged.
         ahi: Our own count in that time, per hour.
         ahi_range: The same count from apneas alone, and with every dip in breathing.
@@ -53,6 +54,7 @@ class Audit:
         passed_over: A sentence on why this maker's rule does not count shallow dips.
     """
 
+    detector: str
     hours: float
     ahi: float
     ahi_range: tuple[float, float]

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from apneacheck.audit import Audit
 from apneacheck.caveats import caveats_of
 from apneacheck.comparison import Comparison, compare
 from apneacheck.detectors import Context, Detector, alternatives, input_names
@@ -90,6 +91,7 @@ def run_chain(
                 made |= {detector.name: found, **found.products}
         outcomes[detector.name] = outcome
 
+    audit = next((found.audit for found in findings.values() if found.audit), None)
     result = NightResult(
         date=night.date,
         recording=night.recording,
@@ -99,9 +101,9 @@ def run_chain(
         device=night.device,
         reference=night.reference,
         outcomes=outcomes,
-        comparison=_compare(night, chain, findings, compare_with),
+        comparison=_compare(night, chain, findings, compare_with, audit),
         notes=(),
-        audit=next((found.audit for found in findings.values() if found.audit), None),
+        audit=audit,
     )
     return ScoredNight(night, result, findings)
 
@@ -146,7 +148,11 @@ def _require(
 
 
 def _compare(
-    night: Night, chain: Sequence[Detector], findings: Mapping[str, Findings], name: str | None
+    night: Night,
+    chain: Sequence[Detector],
+    findings: Mapping[str, Findings],
+    name: str | None,
+    audit: Audit | None,
 ) -> Comparison | None:
     reference = night.reference
     if name is None:
@@ -155,10 +161,10 @@ def _compare(
     if name not in findings or not (reference and (reference.complete or reference.events)):
         return None
     try:
-        return compare(night, reference, name, findings[name])
+        return compare(night, reference, name, findings[name], audit)
     except CONTAINED as error:
         note(f"Plugin {name} failed to explain itself: {describe_error(error)}", failed=True)
-        return compare(night, reference, name, replace(findings[name], explain=None))
+        return compare(night, reference, name, replace(findings[name], explain=None), audit)
 
 
 def _median_leak(night: Night) -> float | None:

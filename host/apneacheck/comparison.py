@@ -3,7 +3,9 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
+from apneacheck.audit import Audit
 from apneacheck.events import Event
 from apneacheck.findings import Findings
 from apneacheck.matching import Agreement, Matching, extent, match_events
@@ -16,7 +18,9 @@ from apneacheck.verdict import Verdict, judge
 class Comparison:
     """One night. Every event that one side alone found has its `reason`.
 
-    `unchecked` are reference events outside the `hours` that the detector could judge.
+    `unchecked` are reference events outside the `hours` that the detector could judge. `excused`
+    counts the reference's unmatched events that may be our miss: flags that the flow bears out,
+    or all of them where the detector knows that its count is too low.
     """
 
     detector: str
@@ -24,6 +28,7 @@ class Comparison:
     matching: Matching
     unchecked: tuple[Event, ...]
     complete: bool = True
+    excused: int = 0
 
     @property
     def verdict(self) -> Verdict:
@@ -41,6 +46,7 @@ class Pooled:
     agreement: Agreement
     confusion: Counter[tuple[str, str]]
     doubtful: int
+    excused: int = 0
 
     def __add__(self, other: "Pooled") -> "Pooled":
         return Pooled(
@@ -49,11 +55,12 @@ class Pooled:
             agreement=self.agreement + other.agreement,
             confusion=self.confusion + other.confusion,
             doubtful=self.doubtful + other.doubtful,
+            excused=self.excused + other.excused,
         )
 
     @property
     def verdict(self) -> Verdict:
-        return judge(self.agreement, self.hours, self.doubtful)
+        return judge(self.agreement, self.hours, self.excused)
 
 
 def pool(comparisons: Iterable[Comparison | None]) -> Pooled:
@@ -65,6 +72,7 @@ def pool(comparisons: Iterable[Comparison | None]) -> Pooled:
             agreement=night.matching.agreement,
             confusion=night.matching.confusion,
             doubtful=sum(event.doubtful for event in night.matching.found_only),
+            excused=night.excused,
         )
         for night in comparisons
         if night and night.complete
@@ -74,7 +82,9 @@ def pool(comparisons: Iterable[Comparison | None]) -> Pooled:
     )
 
 
-def compare(night: Night, reference: Reference, detector: str, findings: Findings) -> Comparison:
+def compare(
+    night: Night, reference: Reference, detector: str, findings: Findings, audit: Audit | None
+) -> Comparison:
     recorded = night.airflow or night.sessions
     scored = recorded if findings.scored is None else findings.scored
     matching = match_events(_counted(reference.events), _counted(findings.events))
@@ -87,6 +97,9 @@ def compare(night: Night, reference: Reference, detector: str, findings: Finding
         why = findings.explain(extent(event)) if findings.explain else ""
         return replace(event, reason=why or f"{detector} found nothing here")
 
+    unrefuted = {c.flag for c in audit.flags if c.borne_out is not False} if audit else set()
+    too_low = "too low" in (findings.caveats or ())
+    excused = sum(too_low or event in unrefuted for event in compress(missed, was_scored))
     missed = tuple(map(explained, missed, has_flow))
     return Comparison(
         detector=detector,
@@ -100,6 +113,7 @@ def compare(night: Night, reference: Reference, detector: str, findings: Finding
         ),
         unchecked=tuple(e for e, inside in zip(missed, was_scored, strict=True) if not inside),
         complete=reference.complete,
+        excused=excused,
     )
 
 

@@ -5,10 +5,14 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
+from operator import itemgetter
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, get_args
 
+from apneacheck.answer import Answer
+from apneacheck.audit import Evidence
 from apneacheck.clock import to_datetime
 from apneacheck.events import Event, Value
 from apneacheck.verdict import WELL_CHECKED
@@ -20,6 +24,7 @@ if TYPE_CHECKING:
 
 Row = tuple[Value, ...]
 KEY = ("night", "recording")
+_YES_OR_NO = {True: "yes", False: "no", None: None}
 _FORMULA = re.compile(r"[\t\r]|\s*[-=+@]")
 
 
@@ -46,10 +51,21 @@ def _event_cells(event: Event, source: str) -> Row:
 
 
 def _event_rows(result: "NightResult") -> Iterator[Row]:
-    events = [(e, name) for name, outcome in result.outcomes.items() for e in outcome.events]
+    audit = result.audit
+    checks = {checked.flag: checked for checked in audit.flags} if audit else {}
+    left_out = {item.event: item.evidence for item in audit.left_out} if audit else {}
+    rows: list[tuple[float, Row]] = [
+        (event.start, (*_event_cells(event, name), None, left_out.get(event)))
+        for name, outcome in result.outcomes.items()
+        for event in outcome.events
+    ]
     if reference := result.reference:
-        events += [(event, reference.source) for event in reference.events]
-    return (_event_cells(*pair) for pair in sorted(events, key=lambda pair: pair[0].start))
+        for flag in reference.events:
+            checked = checks.get(flag)
+            explained = replace(flag, reason=checked.reason) if checked else flag
+            mark = _YES_OR_NO[checked.borne_out] if checked else None
+            rows.append((flag.start, (*_event_cells(explained, reference.source), mark, None)))
+    return (row for _, row in sorted(rows, key=itemgetter(0)))
 
 
 def _disagreement_rows(result: "NightResult") -> Iterator[Row]:
@@ -98,6 +114,15 @@ def verdict_of(result: "NightResult") -> tuple[str, str]:
     return "cannot tell", "not checkable: the flow could not be scored"
 
 
+def _answer_cells(answer: Answer) -> Row:
+    counts = (
+        *(answer.borne_out, answer.not_borne_out, answer.not_judged, sum(answer.left_out.values())),
+        *(answer.left_out.get(evidence, 0) for evidence in get_args(Evidence)),
+        answer.periodic_minutes,
+    )
+    return answer.answer, answer.reason, *(count if answer.hours else None for count in counts)
+
+
 def _night_rows(headlines: Sequence[tuple[str, str]], result: "NightResult") -> Iterator[Row]:
     reported = {result.reference.source: result.reference.ahi} if result.reference else {}
     compared: Row = (None,) * len(_COMPARED)
@@ -112,7 +137,8 @@ def _night_rows(headlines: Sequence[tuple[str, str]], result: "NightResult") -> 
     yield (
         *(result.hours, result.flow_hours, reported.get("device")),
         *(result.metric(*headline) for headline in headlines),
-        *(reported.get("annotations"), *verdict_of(result), *compared, result.median_leak),
+        *(reported.get("annotations"), *_answer_cells(result.answer)),
+        *(*verdict_of(result), *compared, result.median_leak),
         device.mode if device else None,
         "; ".join(f"{k}={_text(v)}" for k, v in device.settings.items()) if device else None,
         " ".join(note.text for note in result.notes),
@@ -124,7 +150,11 @@ _COMPARED = (
     *("compared_with", "compared_hours", "both", "reference_only", "found_only", "unchecked"),
     *("sensitivity", "precision", "f1"),
 )
-EVENTS = Table("events", _EVENT, _event_rows)
+_ANSWER = (
+    *("answer", "answer_reason", "flags_borne_out", "flags_not_borne_out", "flags_not_judged"),
+    *("left_out", *(f"left_out_{evidence}" for evidence in get_args(Evidence)), "periodic_minutes"),
+)
+EVENTS = Table("events", (*_EVENT, "borne_out", "left_out"), _event_rows)
 DISAGREEMENTS = Table("disagreements", (*_EVENT, "checked"), _disagreement_rows)
 METRICS = Table("metrics", ("plugin", "metric", "value", "unit", "note"), _metric_rows)
 CONFUSION = Table("confusion", ("reference_kind", "found_kind", "count"), _confusion_rows)
@@ -134,7 +164,7 @@ def nights_table(headlines: Sequence[tuple[str, str]]) -> Table:
     columns = (
         *("hours", "flow_hours", "device_ahi"),
         *(f"{detector}_{metric}" for detector, metric in headlines),
-        *("annotations_ahi", "verdict", "verdict_reason", *_COMPARED),
+        *("annotations_ahi", *_ANSWER, "verdict", "verdict_reason", *_COMPARED),
         *("median_leak", "mode", "settings", "notes"),
     )
     return Table("nights", columns, partial(_night_rows, headlines))

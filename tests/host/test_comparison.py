@@ -61,22 +61,22 @@ def test_ratios_of_nothing_are_unknown():
 
 
 @pytest.mark.parametrize(
-    ("counts", "hours", "doubtful", "answer"),
+    ("counts", "hours", "excused", "answer"),
     [
         ((0, 0, 0), 8, 0, "agrees"),
         ((2, 0, 4), 8, 0, "agrees"),
         ((200, 15, 25), 8, 0, "agrees"),
         ((5, 1, 30), 8, 0, "machine may under-count"),
         ((5, 30, 1), 8, 0, "machine may over-count"),
-        ((5, 1, 30), 8, 25, "cannot tell"),
+        ((5, 30, 1), 8, 25, "cannot tell"),
         ((1, 0, 4), 2.5, 0, "cannot tell"),
         ((0, 35, 35), 8, 0, "cannot tell"),
         ((0, 0, 50), 1, 0, "cannot tell"),
         ((900, 100, 200), 2000, 0, "agrees"),
     ],
 )
-def test_the_verdict_allows_for_small_counts(counts, hours, doubtful, answer):
-    assert judge(Agreement(*counts), hours, doubtful).answer == answer
+def test_the_verdict_allows_for_small_counts(counts, hours, excused, answer):
+    assert judge(Agreement(*counts), hours, excused).answer == answer
 
 
 def test_only_flow_is_compared_and_each_disagreement_has_its_reason():

@@ -1,44 +1,59 @@
-"""The table of nights, and the overall verdict."""
+"""The table of nights, and the answer."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from rich.table import Table
 
+from apneacheck.answer import BANDS, Answer, pool_answers
 from apneacheck.comparison import Pooled, pool
-from apneacheck.results import NightResult, Run
+from apneacheck.results import NightResult, Outcome, Run
 from apneacheck.tables import partial_share, verdict_of
 from apneacheck.terminal.style import console_for, name_of, new_table, number
+from apneacheck.verdict import WELL_CHECKED
 
 MAX_NIGHTS = 31
+HEADLINES = {
+    "holds": "Your machine's AHI holds.",
+    "leaves out events": "Your machine's AHI leaves out events.",
+    "counts too many": "Your machine counts too many events.",
+    "cannot tell": "We cannot tell whether your machine's AHI is right.",
+}
 
 
 def print_nights(run: Run) -> None:
     recordings: dict[str, list[int]] = defaultdict(list)
-    pooled: dict[str, Pooled] = defaultdict(lambda: pool(()))
-    with_flow = set()
+    answers: dict[str, list[Answer]] = defaultdict(list)
+    studies, with_flow = pool(()), set()
     for index, result in enumerate(run):
         machine = result.recording if result.device else ""
         recordings[machine].append(index)
-        pooled[machine] += pool([result.comparison])
         with_flow |= {index} if result.flow_hours else set()
+        if machine:
+            answers[machine].append(replace(result.answer, events=()))
+        else:
+            studies += pool([result.comparison])
     for machine, indices in recordings.items():
         shown = indices
         if machine and len(indices) > MAX_NIGHTS:
             shown = [index for index in indices if index in with_flow] or indices
         results = [run[index] for index in shown[-MAX_NIGHTS:]]
-        lines: list[Table | str] = (
-            [_nights_table(machine, results)] if any(map(_has_ahi, results)) else []
-        )
-        lines += [*_without_ahi(results), *_proxies(results)]
+        lines: list[Table | str] = []
+        if scored := list(filter(_has_ahi, results)):
+            lines.append(_nights_table(machine, scored))
+        lines += [*_without_ahi(results), *_caveats(results)]
         if len(indices) > len(results):
             summaries = len(set(indices) - with_flow) if machine else 0
             uncheckable = f", with {summaries} that have no flow to check" if summaries else ""
             lines.append(
                 f"Shown: {len(results)} of {len(indices)}. nights.csv has all{uncheckable}."
             )
-        if pooled[machine].nights:
-            lines.append(_overall(pooled[machine], "device" if machine else "annotations"))
+        if machine:
+            lines += ["", *_answer(pool_answers(answers[machine]))]
+        elif studies.nights:
+            lines.append(_against_scorer(studies))
         console_for().print(*lines, "", sep="\n")
     console_for().print("AHI: apneas and hypopneas per hour. apneacheck is not a medical device.")
 
@@ -51,33 +66,61 @@ def _has_ahi(result: NightResult) -> bool:
 
 
 def _nights_table(machine: str, results: list[NightResult]) -> Table:
-    titles = {
-        name: outcome.title
-        for result in results
-        for name, outcome in result.outcomes.items()
-        if "ahi" in outcome.headlines and (machine or outcome.status == "done")
-    }
-    compared = {result.comparison.detector for result in results if result.comparison}
-    names = sorted(titles, key=lambda name: name not in compared)
+    titles = _titles(results)
     table = new_table(
         *("Night" if machine else "Study", "Hours", "Hours\nchecked"),
         "Machine\nAHI" if machine else "Scorer\nAHI",
-        *(f"{titles[name]} AHI".replace(" ", "\n", 1) for name in names),
-        "Verdict",
+        *(f"{title} AHI".replace(" ", "\n", 1) for title in titles.values()),
+        "Answer" if machine else "Verdict",
         numbers=slice(1, -1),
         title=machine or None,
     )
-    for result in filter(_has_ahi, results):
-        scorers = map(result.outcomes.get, names)
+    for result in results:
+        checked = (outcome.scored.hours for outcome in _outcomes(result, titles) if outcome.scored)
         table.add_row(
             name_of(result),
             number(result.hours),
-            number(max((o.scored.hours for o in scorers if o and o.scored), default=0.0)),
+            number(max(checked, default=0.0)),
             number(result.reference.ahi if result.reference else None),
-            *(number(result.metric(name, "ahi")) for name in names),
-            _verdict(result),
+            *(_our_ahi(result, name) for name in titles),
+            _word(result) if machine else _verdict(result),
         )
     return table
+
+
+def _titles(results: list[NightResult]) -> dict[str, str]:
+    """Of the detectors that gave an AHI, less the one that only imitates the machine."""
+    imitations = {
+        result.comparison.detector
+        for result in results
+        if result.comparison
+        and result.audit
+        and result.audit.detector != result.comparison.detector
+    }
+    return {
+        name: outcome.title
+        for result in results
+        for name, outcome in result.outcomes.items()
+        if "ahi" in outcome.headlines and outcome.status == "done" and name not in imitations
+    }
+
+
+def _outcomes(result: NightResult, names: Iterable[str]) -> list[Outcome]:
+    return [result.outcomes[name] for name in names if name in result.outcomes]
+
+
+def _our_ahi(result: NightResult, name: str) -> str:
+    ahi = result.metric(name, "ahi")
+    too_low = ahi is not None and "too low" in result.outcomes[name].caveats
+    return f"{number(ahi)} (probably too low)" if too_low else number(ahi)
+
+
+def _word(result: NightResult) -> str:
+    answer = result.answer
+    if not result.flow_hours:
+        return "no airflow to check"
+    in_part = answer.answer != "cannot tell" and answer.hours < WELL_CHECKED * answer.hours_used
+    return f"{answer.answer} (in part)" if in_part else answer.answer
 
 
 def _verdict(result: NightResult) -> str:
@@ -100,22 +143,36 @@ def _without_ahi(results: list[NightResult]) -> Iterator[str]:
             yield f"{name_of(result)}: {figures or 'nothing could be measured'}"
 
 
-def _proxies(results: list[NightResult]) -> Iterable[str]:
-    return dict.fromkeys(
-        f"{outcome.title} AHI: {metric.note}"
-        for result in results
-        for outcome in result.outcomes.values()
-        for metric in outcome.metrics
-        if metric.name == "ahi" and metric.value is not None and "proxy" in metric.note
-    )
+def _caveats(results: list[NightResult]) -> Iterable[str]:
+    """Each sentence once, however many nights say it."""
+    sentences: dict[str, dict[str, None]] = defaultdict(dict)
+    titles = _titles(results)
+    for result in results:
+        for outcome in _outcomes(result, titles):
+            for metric in outcome.metrics:
+                if outcome.caveats and metric.name == "ahi" and metric.value is not None:
+                    parts = re.split(r"(?<=\.) (?=[A-Z])", metric.note)
+                    sentences[outcome.title] |= dict.fromkeys(filter(None, parts))
+    return (f"{title} AHI: {' '.join(said)}" for title, said in sentences.items() if said)
 
 
-def _overall(overall: Pooled, source: str) -> str:
-    counts, other = overall.agreement, "machine" if source == "device" else "scorer"
+def _answer(answer: Answer) -> Iterator[str]:
+    yield HEADLINES[answer.answer]
+    if answer.ahi_range:
+        low, high = answer.ahi_range
+        yield (
+            f"The machine reports {number(answer.machine_ahi)} and we count {number(answer.ahi)} "
+            f"(from {low:.1f} for apneas alone to {high:.1f} with every dip in breathing)."
+        )
+    yield answer.reason
+    if answer.answer == "holds" and (answer.machine_ahi or 0) >= BANDS[0]:
+        yield "This means that the figure can be trusted. It does not mean that it is low."
+
+
+def _against_scorer(overall: Pooled) -> str:
+    counts = overall.agreement
     return (
-        f"Overall: {overall.verdict.words(source)} ({overall.verdict.reason}).\n"
+        f"Overall: {overall.verdict.words('annotations')} ({overall.verdict.reason}).\n"
         f"Events in {overall.hours:.1f} hours: both found {counts.both}, "
-        f"only the {other} {counts.reference_only}, only apneacheck {counts.found_only}.\n"
-        f"Overlap, where 1 is complete: sensitivity {number(counts.sensitivity, '.2f')}, "
-        f"precision {number(counts.precision, '.2f')}, F1 {number(counts.f1, '.2f')}."
+        f"only the scorer {counts.reference_only}, only apneacheck {counts.found_only}."
     )

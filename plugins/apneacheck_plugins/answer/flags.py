@@ -1,0 +1,64 @@
+"""Is a flag real? Look for a fall in flow under it, whatever else its maker requires.
+
+Makers flag an apnea at a fall of 75 to 80% and a hypopnea at 40 to 50%, each for 10 s (Johnson and
+Johnson 2015, Med Devices 8:425). They measure normal breathing in other ways than we do, so the
+limits here, which are ours, leave them some slack.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from apneacheck import APNEA_KINDS, CheckedFlag, Event, Span
+from apneacheck_plugins.breaths.breathing import Breathing
+
+APNEA_FALL, HYPOPNEA_FALL = 0.7, 0.4
+TOO_CLOSE = 0.1  # A fall that lacks no more than this neither bears a flag out nor refutes it.
+FALL_S = 10
+SLACK_S = 5
+AROUND_S = 150
+NORMAL = 0.7  # The quantile that still lies in normal breaths when events follow each other.
+STILL_MOVING = 0.6
+RATE_HZ = 4
+
+
+def check_flag(flag: Event, breathing: Breathing, stamp_reach_s: Span) -> CheckedFlag:
+    """`stamp_reach_s` is where, counted from a flag without a length, its event can lie."""
+    before, after = (-SLACK_S, SLACK_S) if flag.duration else stamp_reach_s
+    start, end = flag.start + before, max(flag.end + after, flag.start + before + FALL_S + 1)
+    times = np.arange(start - AROUND_S, end + AROUND_S, 1 / RATE_HZ)
+    recorded = breathing.smooth.at(times)
+    flow = np.where(breathing.scorable.contains(times), recorded, np.nan)
+    windows = sliding_window_view(flow, FALL_S * RATE_HZ)[:: RATE_HZ // 2]
+    begins = times[:: RATE_HZ // 2][: len(windows)]
+    swing = windows.std(axis=1)  # About its own mean, since a leak shifts the zero line.
+    usable, under = np.isfinite(swing), (begins >= start) & (begins + FALL_S <= end)
+    around = usable & ((begins + FALL_S <= start) | (begins >= end))
+
+    hidden = CheckedFlag(flag, None, _why_hidden(breathing, Span(start, end)))
+    if not (usable & under).any():
+        return hidden
+    if not (around.any() and (normal := np.quantile(swing[around], NORMAL))):
+        return CheckedFlag(flag, None, "there is no breathing around it to compare with")
+    calmest = np.where(usable & under, swing, np.inf).argmin()
+    fall = max(0.0, 1 - float(swing[calmest] / normal))
+    is_apnea = flag.kind in APNEA_KINDS
+    name, needed = ("an apnea", APNEA_FALL) if is_apnea else ("a hypopnea", HYPOPNEA_FALL)
+    fell = f"{int(100 * fall)}% for {FALL_S} seconds"
+    if fall >= needed:
+        if is_apnea and abs(windows[calmest].mean()) > STILL_MOVING * normal:
+            return CheckedFlag(flag, None, "air kept moving evenly: a long breath out, or a leak")
+        return CheckedFlag(flag, True, f"airflow fell by {fell}")
+    if not usable[under].all():
+        return hidden
+    if fall >= needed - TOO_CLOSE:
+        return CheckedFlag(flag, None, f"airflow fell by {fell}, too close to the limit to judge")
+    return CheckedFlag(flag, False, f"airflow fell by at most {fell}, too little for {name}")
+
+
+def _why_hidden(breathing: Breathing, span: Span) -> str:
+    times = np.arange(*span)
+    if breathing.mask_off.contains(times).any():
+        return "the mask seems to be off"
+    if breathing.large_leak.contains(times).any():
+        return "the leak is too large to measure breathing"
+    return "the airflow was not recorded here"
