@@ -4,11 +4,14 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
 from apneacheck.problems import CONTAINED, InputError, describe_error, note, printable
 from apneacheck.readers import Reader, ReadOptions, Source
 from apneacheck.walking import list_files
+
+CLEARLY_MORE_HOURS = 0.25
 
 
 def find_sources(
@@ -86,11 +89,20 @@ def _checked(source: object) -> Source:
 
 
 def _best_copies(sources: Sequence[Source]) -> list[Source]:
-    best_first = sorted(sources, key=lambda source: -source.rank)
-    best = {(source.identity, source.date): source for source in reversed(best_first)}
+    best: dict[tuple[str, date], Source] = {}
+    for source in sorted(sources, key=lambda source: -source.rank):
+        key = (source.identity, source.date)
+        if key not in best or _is_fuller(source, best[key]):
+            best[key] = source
     return sorted(
         best.values(), key=lambda source: (source.date, source.recording, source.identity)
     )
+
+
+def _is_fuller(source: Source, other: Source) -> bool:
+    if source.flow_hours is None or other.flow_hours is None:
+        return False
+    return source.flow_hours > other.flow_hours + CLEARLY_MORE_HOURS
 
 
 def _number_namesakes(sources: Sequence[Source]) -> list[Source]:

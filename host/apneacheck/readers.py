@@ -26,7 +26,8 @@ class Source:
     """A night that was found and is not yet read. `load` runs in another process: use a partial.
 
     `recording` is shown, so it holds no serial number; `identity` tells machines or studies apart
-    and is never shown. Of sources with the same identity and date, the highest `rank` is kept.
+    and is never shown. Of sources with the same identity and date, the highest `rank` is kept,
+    unless another is known to hold clearly more `flow_hours`.
     Results are reused while `files` and `state`, whatever else the night depends on, stay the same.
     """
 
@@ -37,6 +38,7 @@ class Source:
     files: tuple[Path, ...] = ()
     state: str = ""
     rank: int = 0
+    flow_hours: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
