@@ -39,4 +39,4 @@ def _find_dips(context: Context) -> Findings:
         for part in readings
         for dip in find_desaturations(part.samples, part.start, context.settings)
     )
-    return Findings(products={"desaturations": dips, "spo2_readings": readings})
+    return Findings(products={"desaturations": dips, "spo2_readings": readings}, caveats=())

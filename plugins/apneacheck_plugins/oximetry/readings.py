@@ -5,28 +5,34 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from apneacheck import Signal, Spans
+from apneacheck_plugins.oximetry.jumps import LONGEST_S, find_false_lows
 
 LOWEST, HIGHEST = 50, 100.5
 BRIDGE_S = 8
 
 
 def steady_readings(spo2: Signal) -> Signal:
-    """Without impossible values and one-second spikes, and held across the briefest dropouts."""
+    """Without impossible values, jumps and spikes, and held across the briefest dropouts."""
+    step_s = max((1 / part.rate for part in spo2), default=1)
     parts = (
-        Signal.from_samples(start, 1, _steady(spo2.at(start + np.arange(0.5, end - start))))
-        for start, end in Spans.of(spo2.spans, bridge_s=BRIDGE_S)
+        Signal.from_samples(start, 1, _steady(spo2.at(start + np.arange(0.5, end - start)), step_s))
+        for start, end in Spans.of(spo2.spans, bridge_s=LONGEST_S)
         if end - start >= 1
     )
     return Signal.of(segment for part in parts for segment in part)
 
 
-def _steady(samples: NDArray[np.float32]) -> NDArray[np.float32]:
-    valid = (samples >= LOWEST) & (samples <= HIGHEST)
+def _steady(samples: NDArray[np.float32], step_s: float) -> NDArray[np.float32]:
+    # An 8-bit EDF channel stores 97 as 96.86; half points undo that and keep finer oximeters fair.
+    samples = np.where(
+        (samples >= LOWEST) & (samples <= HIGHEST), np.round(samples * 2) / 2, np.nan
+    )
+    valid = np.isfinite(samples)
+    valid[valid] = ~find_false_lows(samples[valid], np.flatnonzero(valid), step_s)
     index = np.arange(len(samples))
     before = np.maximum.accumulate(np.where(valid, index, -BRIDGE_S - 2))
     after = np.minimum.accumulate(np.where(valid, index, len(index) + BRIDGE_S + 1)[::-1])[::-1]
     held = np.where(after - before <= BRIDGE_S + 1, samples[np.maximum(before, 0)], np.nan)
-    # An 8-bit EDF channel stores 97 as 96.86; half points undo that and keep finer oximeters fair.
-    left, middle, right = sliding_window_view(np.pad(np.round(held * 2) / 2, 1, "edge"), 3).T
+    left, middle, right = sliding_window_view(np.pad(held, 1, "edge"), 3).T
     median = np.clip(middle, np.minimum(left, right), np.maximum(left, right))
     return np.asarray(np.where(np.isnan(median), middle, median), dtype=np.float32)

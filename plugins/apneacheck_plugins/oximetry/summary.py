@@ -11,6 +11,12 @@ from apneacheck_plugins.oximetry.burden import desaturation_area
 LOW = 90
 MIN_HOURS = 10 / 60
 WELL_COVERED = 0.9
+UNLIKE_APPS = (
+    "A ring or its app may show only a third as many. apneacheck measures each dip from the level "
+    "just before it, as the sleep-lab rule does; a ring seems to measure from the recent average, "
+    "which is lower. Neither is a misreading, so compare each figure only with itself."
+)
+NO_JUMPS = "Leaves out sudden jumps, which come from a slipping probe and not from the blood."
 
 
 def summarise(context: Context) -> Findings:
@@ -24,7 +30,6 @@ def summarise(context: Context) -> Findings:
     dips = _within(every_dip, counted)
     readings = _values(spo2, counted)
     deep = sum(_detail(dip, "depth") >= 4 for dip in dips)
-    per_hour = f"Per hour of {period_name} with a reading. Oximeters' own apps often count fewer."
     low = readings < LOW
     metrics = [
         Metric(
@@ -32,15 +37,15 @@ def summarise(context: Context) -> Findings:
             len(dips) / counted.hours,
             "/h",
             label="Oxygen dips of 3 points or more (ODI 3%)",
-            note=per_hour,
+            note=f"Per hour of {period_name} with a reading. {UNLIKE_APPS}",
         ),
         Metric(
             "odi4", deep / counted.hours, "/h", label="Oxygen dips of 4 points or more (ODI 4%)"
         ),
-        Metric("t90_minutes", low.sum() / 60, "min", label="Time under 90% oxygen"),
+        Metric("t90_minutes", low.sum() / 60, "min", label="Time under 90% oxygen", note=NO_JUMPS),
         Metric("t90_percent", 100 * low.mean(), "%", label="Share of time under 90% oxygen"),
         Metric("mean_spo2", readings.mean(dtype=float), "%", label="Mean oxygen level"),
-        Metric("lowest_spo2", readings.min(), "%", label="Lowest oxygen level"),
+        Metric("lowest_spo2", readings.min(), "%", label="Lowest oxygen level", note=NO_JUMPS),
         *_burdens(context.get("aasm"), spo2, dips, counted),
         Metric("hours", counted.hours, "h", label="Time with oxygen readings"),
     ]
@@ -55,7 +60,7 @@ def summarise(context: Context) -> Findings:
             f"{len(_within(every_dip, beyond))} dips and "
             f"{(_values(spo2, beyond) < LOW).sum() / 60:.0f} minutes under 90%."
         )
-    return Findings(events=dips, metrics=metrics, notes=notes)
+    return Findings(events=dips, metrics=metrics, notes=notes, caveats=())
 
 
 def _detail(dip: Event, name: str) -> float:

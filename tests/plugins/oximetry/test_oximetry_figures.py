@@ -84,3 +84,38 @@ def test_the_index_follows_expert_scored_severity(corpus):
     assert a01 == pytest.approx(69.6, rel=0.1)
     assert a03 > 30
     assert max(b01, c01) < 5
+    lowest = [night.metric("oximetry", "lowest_spo2") for night in run]
+    assert max(lowest[:2]) < 70, "deep falls are kept"
+    assert min(lowest[2:]) > 80, "the healthy sleepers' probes slip"
+
+
+@pytest.mark.parametrize(
+    "false",
+    [
+        [91, 65, 65, 99],
+        [85] * 40,
+        [70] * 1200,
+        [70, 99, 99, 72, 68],
+        [68, *range(68, 96)],
+        [92, 75, 70, *[0] * 60, 80, 80],
+        [*[0] * 60, 72, 72, 72, 74],
+        [*range(95, 70, -1), 70],
+    ],
+    ids=["blip", "step", "long step", "twice", "creeps back", "falls off", "put on", "slides"],
+)
+def test_a_slipping_probe_is_no_low_oxygen(false):
+    figures, _ = score(night_of(np.r_[[96] * 900, false, [96] * 900]))
+    assert figures["lowest_spo2"] >= 91
+    assert figures["t90_minutes"] == 0
+
+
+@pytest.mark.parametrize("update_s", [1, 2, 4])
+def test_deep_fast_falls_are_kept_however_seldom_the_oximeter_updates(update_s):
+    cycle = np.interp(range(60), [16, 20, 36, 40, 48], [96, 92, 60, 60, 96])
+    figures, _ = score(night_of(np.tile(cycle[::update_s].repeat(update_s), 60)))
+    assert (figures["lowest_spo2"], figures["odi3"], figures["hours"]) == (60, 60, 1)
+
+
+def test_a_false_high_reading_costs_no_true_low_ones():
+    figures, _ = score(night_of(np.r_[[88] * 900, 100, 100, [88] * 300, 100, [88] * 597]))
+    assert figures["t90_minutes"] == pytest.approx(30, abs=0.1)
