@@ -17,11 +17,12 @@ from apneacheck import (
     note,
 )
 
+COMMAND = "export-oscar"
 OTHER_TOOLS = "other-tools"
 RE_SCORED = "re-scored by apneacheck"
 
 
-@click.command("export-oscar")
+@click.command(COMMAND)
 @click.option(
     "--out",
     type=click.Path(path_type=Path),
@@ -54,7 +55,7 @@ def export_oscar(out: Path, source: str, shift: int, only: tuple[str, ...], **op
 
     run = analyze_in_terminal(
         out=out,
-        only=(source, *only) if only else (),
+        only=(source, "answer", *only) if only else (),
         compare_with=source,
         writers=partial(export_writers, source, Clock(options["tz"], shift)),
         **options,

@@ -31,8 +31,9 @@ def assign_cards(sources: Sequence[Source]) -> dict[str, Card]:
     """By recording. An OSCAR day holds one machine, so those that share a date go apart."""
     dates: dict[str, set[date]] = defaultdict(set)
     for source in sources:
-        # A night without files of its own is known only from a summary, and is not exported.
-        own = {source.date + postponement(source.date)} if source.files else set()
+        # A night with neither files nor flow is known only from a summary, and is not exported.
+        has_data = source.files or source.flow_hours
+        own = {source.date + postponement(source.date)} if has_data else set()
         dates[source.recording] |= own
     taken: dict[int, set[date]] = defaultdict(set)
     cards = {}

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from apneacheck import Event, Signal, Span, Spans, to_datetime
 from apneacheck_adapters.resmed_writer import FLOW_HZ, resample
 
-RECORD_S = 10
+RECORD_S = 8  # edfio divides by it and compares exactly, so only a power of two is safe.
 FLOW_LIMIT_L_MIN = 320
 STEPS_PER_L_MIN = 100
 MAX_ANNOTATION_SIGNALS = 64
@@ -34,7 +34,9 @@ def edf_plus(flow: Signal, sessions: Spans, events: Sequence[Event]) -> bytes:
     samples = np.nan_to_num(resample(flow, whole, FLOW_HZ)).clip(*PHYSICAL)
     records = np.rint(STEPS_PER_L_MIN * samples).astype(np.int16).reshape(count, -1)
     # pyedflib is the stricter writer, but from Python 3.13 on it installs only with a compiler.
-    write = _with_pyedflib if find_spec("pyedflib") else _with_edfio
+    # It also silently drops the annotations for which the records have no room.
+    has_room = len(marks) <= MAX_ANNOTATION_SIGNALS * count
+    write = _with_pyedflib if has_room and find_spec("pyedflib") else _with_edfio
     return write(to_datetime(start), records, marks)
 
 
@@ -45,9 +47,6 @@ def _text(kind: str) -> str:
 def _with_pyedflib(start: datetime, records: NDArray[np.int16], marks: Sequence[Mark]) -> bytes:
     import pyedflib
 
-    # It silently drops the annotations for which the records have no room.
-    if (needed := math.ceil(len(marks) / len(records))) > MAX_ANNOTATION_SIGNALS:
-        raise ValueError("the night has more events than an EDF+ file can hold")
     header = {"label": "Flow", "dimension": "L/min", "sample_frequency": FLOW_HZ}
     ranges = ("physical_min", "physical_max", "digital_min", "digital_max")
     header |= zip(ranges, PHYSICAL + DIGITAL, strict=True)
@@ -57,7 +56,7 @@ def _with_pyedflib(start: datetime, records: NDArray[np.int16], marks: Sequence[
             writer.setStartdatetime(start)
             writer.setEquipment("apneacheck")
             writer.setSignalHeader(0, header)
-            writer.set_number_of_annotation_signals(needed)
+            writer.set_number_of_annotation_signals(math.ceil(len(marks) / len(records)))
             # It warns of rates that do not fit a record; ours does.
             with warnings.catch_warnings(action="ignore"):
                 writer.setDatarecordDuration(RECORD_S)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from apneacheck import Run, ScoredNight, Source, Writer
-from apneacheck_adapters.oscar_export import OTHER_TOOLS
+from apneacheck_adapters.oscar_export import COMMAND, OTHER_TOOLS
 from apneacheck_adapters.oscar_export.cards import MODEL, Card, assign_cards, postponement
 from apneacheck_adapters.oscar_export.details import details_csv
 from apneacheck_adapters.oscar_export.edf_plus import edf_plus
@@ -71,4 +71,4 @@ class Export:
 
 def export_writers(source: str, clock: Clock, sources: Sequence[Source]) -> list[Writer]:
     export = Export(source, clock, assign_cards(sources))
-    return [Writer(name="export-oscar", night=export.night, summary=export.summary)]
+    return [Writer(name=COMMAND, night=export.night, summary=export.summary)]

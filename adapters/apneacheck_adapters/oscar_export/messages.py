@@ -6,7 +6,7 @@ from pathlib import Path
 
 from apneacheck import InputError, Run, night_of
 from apneacheck_adapters.oscar_export.cards import Card, postponement
-from apneacheck_adapters.oscar_export.rescored import Rescored, rescore, why_not
+from apneacheck_adapters.oscar_export.rescored import Rescored, rescore, why_not, writing_failed
 
 READ_ME = "READ-ME-FIRST.txt"
 NIGHTS_SHOWN = 14
@@ -14,15 +14,17 @@ WARNING = """\
 Import this folder into a NEW profile in OSCAR, never into your own.
 In your own profile, OSCAR overwrites its backup of your card with these files,
 and takes our events for the machine's."""
+STEPS = """\
+1. In OSCAR, open the Profile tab and choose New Profile. Name it "Re-scored".
+2. Open that profile, and choose File > Import CPAP Card Data.
+3. If OSCAR offers a card, choose Specify. Pick this folder"""
 _READ_ME = """\
 Nights re-scored by apneacheck, for OSCAR
 =========================================
 
 {warning}
 
-1. In OSCAR, open the Profile tab and choose New Profile. Name it "Re-scored".
-2. Open that profile, and choose File > Import CPAP Card Data.
-3. If OSCAR offers a card, choose Specify. Pick this folder.
+{steps}.
 
 After a new export, use another new profile: OSCAR keeps the nights that it has.
 
@@ -42,10 +44,13 @@ What you will see
 Safe for your OWN profile
 -------------------------
 These leave its flags and AHI as they are. Import your card there first.
-- own-profile/bookmarks.xml: a bookmark for each disagreement.
-  File > Import Journal, in OSCAR 1.5.3 or later.
+- own-profile/bookmarks.xml: a bookmark for each event behind the answer.
+  File > Import Journal, in OSCAR 1.5.3 or later (OSCAR 2: File > Journals).
+  OSCAR does not save an import of bookmarks alone: expect them to be gone
+  once you close it, and import the file again when you need them.
 - own-profile/somnopose.csv: a graph named Movement, at 100 during our apneas,
   50 during hypopneas and 25 during RERAs. Data > Import Somnopose Data.
+  OSCAR 2.0.x does not save this graph; 1.x does, and so should 2.1.
 If they lie an hour beside the events, export again with --shift 60 or
 --shift -60, and delete the earlier ones in OSCAR.
 
@@ -66,11 +71,13 @@ def read_me(source: str, recordings: Mapping[Card, Iterable[str]]) -> str:
     if any(card.folder for card in recordings):
         lines.append("OSCAR shows one machine a day, so import each into a profile of its own.")
     cards = "\n".join(["The nights come from:", *lines])
-    return _READ_ME.format(warning=WARNING, source=source, cards=cards)
+    return _READ_ME.format(warning=WARNING, steps=STEPS, source=source, cards=cards)
 
 
 def closing_words(run: Run, source: str, out: Path) -> str:
     """Raises InputError if no night was exported."""
+    if writing_failed(note.text for note in run.notes):
+        raise InputError(f"The export in {out} could not be finished. Do not import it.")
     latest: deque[str] = deque(maxlen=NIGHTS_SHOWN)
     remarks: Counter[str] = Counter()
     count, title = 0, source
@@ -86,10 +93,14 @@ def closing_words(run: Run, source: str, out: Path) -> str:
     if not count:
         raise InputError("\n".join(["There is nothing to export.", *told]))
     if any(out.glob("card-*/STR.edf")):
-        told.append("Recordings that share a date are in the folders card-2 and up.")
+        told.append(
+            "Recordings that share a date are in the folders card-2 and up. "
+            "Import each into a profile of its own."
+        )
     shown = f" The last {NIGHTS_SHOWN}:" if count > NIGHTS_SHOWN else ""
     heading = f"Exported {_nights(count)} with the events of {source} ({title}).{shown}"
-    return "\n".join([heading, *latest, *told, "", WARNING, f"The steps are in {out / READ_ME}"])
+    more = f"{READ_ME} in that folder explains what you will see, and the bookmarks."
+    return "\n".join([heading, *latest, *told, "", WARNING, "", f"{STEPS}: {out}", "", more])
 
 
 def _oddities(night: Rescored) -> Iterable[str]:

@@ -15,6 +15,18 @@ MARGIN_S = 30
 UNIX_TIME_OF_2001 = 978307200
 HEIGHTS = {**dict.fromkeys(APNEA_KINDS, 100), **dict.fromkeys(HYPOPNEA_KINDS, 50), "rera": 25}
 EDGE_S = 0.01
+FLAGS = {
+    True: "The airflow bears out this flag",
+    False: "The airflow does not bear out this flag",
+    None: "This flag could not be checked",
+}
+LEFT_OUT = "Not flagged by the machine"
+EVIDENCE = {
+    "apnea": "a pause in breathing",
+    "oxygen": "a dip with a fall in oxygen",
+    "periodic": "a dip in periodic breathing",
+    "recovery": "a dip known only by the large breath after it, which is weak evidence",
+}
 _NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -37,27 +49,35 @@ def journal(nights: Iterable[Rescored], clock: Clock) -> bytes:
     days: dict[date, list[str]] = defaultdict(list)
     for night in nights:
         offset = clock.to_unix_s(night)
-        for event, finder in sorted(_disagreements(night.result), key=lambda pair: pair[0].start):
+        for event, title in sorted(_worth_a_look(night.result), key=lambda pair: pair[0].start):
             # OSCAR files the whole of a session under the day on which it began.
             began = max((s for s, _ in night.result.sessions if s <= event.end), default=event.end)
-            days[night_of(began)].append(_bookmark(event, finder, offset))
+            days[night_of(began)].append(_bookmark(event, title, offset))
     lines = ['<?xml version="1.0" encoding="UTF-8"?>', "<OSCAR><Journal>"]
     for day, bookmarks in sorted(days.items()):
         lines += [f'<day date="{day}"><bookmarks>', *bookmarks, "</bookmarks></day>"]
     return "\n".join([*lines, "</Journal></OSCAR>", ""]).encode()
 
 
-def _disagreements(result: NightResult) -> Iterator[tuple[Event, str]]:
-    if result.comparison and result.reference:
-        other = "the machine" if result.reference.source == "device" else "the scorer"
-        yield from ((event, other) for event in result.comparison.matching.reference_only)
+def _worth_a_look(result: NightResult) -> Iterator[tuple[Event, str]]:
+    """The events behind a machine's answer or, in a study, where we and its scorer differ."""
+    if result.audit:
+        titles = {(c.flag.span, c.flag.kind): FLAGS[c.borne_out] for c in result.audit.flags}
+        titles |= {
+            (item.event.span, item.event.kind): f"{LEFT_OUT}, {EVIDENCE[item.evidence]}"
+            for item in result.audit.left_out
+        }
+        yield from ((event, titles[event.span, event.kind]) for event in result.answer.events)
+    elif result.comparison and result.reference and result.reference.source != "device":
+        matching = result.comparison.matching
+        yield from ((event, "Only the scorer") for event in matching.reference_only)
         if result.comparison.complete:
-            yield from ((event, "apneacheck") for event in result.comparison.matching.found_only)
+            yield from ((event, "Only apneacheck") for event in matching.found_only)
 
 
-def _bookmark(event: Event, finder: str, offset: float) -> str:
+def _bookmark(event: Event, title: str, offset: float) -> str:
     length = f", {event.duration:.0f} s" if event.duration else ""
-    text = f"Only {finder}: {event.kind.replace('_', ' ')}{length} ({event.reason})"
+    text = f"{title}: {event.kind.replace('_', ' ')}{length} ({event.reason})"
     start, end = (
         round(1000 * (s + offset)) for s in (event.start - MARGIN_S, event.end + MARGIN_S)
     )

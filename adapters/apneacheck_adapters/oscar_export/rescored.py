@@ -1,9 +1,10 @@
 """A night as OSCAR is to see it: our events, in sessions that add up to our hours."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from apneacheck import Event, NightResult, Spans, events_per_hour
+from apneacheck_adapters.oscar_export import COMMAND
 from apneacheck_adapters.oscar_export.sessions import sessions_for
 from apneacheck_adapters.resmed_writer import FLAG_TEXTS, Use
 
@@ -30,6 +31,11 @@ class Rescored:
         return Use(self.sessions, self.flags, self.result.device)
 
 
+def writing_failed(failures: Iterable[str]) -> bool:
+    """The host keeps none of the files of a writer's call that fails, and notes it so."""
+    return any(text.startswith(f"Writer {COMMAND} failed") for text in failures)
+
+
 def why_not(result: NightResult, source: str) -> str:
     """Empty if the night can be exported. OSCAR would show any other with an AHI of 0."""
     outcome = result.outcomes.get(source)
@@ -44,6 +50,8 @@ def why_not(result: NightResult, source: str) -> str:
     has_no_ahi = any(metric.name == "ahi" and metric.value is None for metric in outcome.metrics)
     if has_no_ahi or outcome.scored.hours * 3600 < SHORTEST_S:
         return "too little of the breathing could be judged"
+    if writing_failed(result.failures):
+        return "its files could not be made"
     return ""
 
 

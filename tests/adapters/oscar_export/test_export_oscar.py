@@ -6,12 +6,11 @@ from xml.etree import ElementTree
 
 import edfio
 import numpy as np
-import pyedflib
 import pytest
 
 import apneacheck
-from apneacheck import Event, Signal, Spans
-from apneacheck_adapters.oscar_export.edf_plus import edf_plus
+from apneacheck import Event, Spans
+from apneacheck_adapters.oscar_export import export as writer
 from apneacheck_adapters.oscar_export.signals import signals_of
 from apneacheck_adapters.simulator import Cpap, Cue, Lab, simulate, write_card
 
@@ -93,15 +92,39 @@ def test_the_user_is_warned_twice_and_no_file_has_the_serial(export):
     assert not any(b"23191234567" in f.read_bytes() for f in out.rglob("*") if f.is_file())
 
 
-def test_bookmarks_frame_each_disagreement_in_unix_time(export, ours, truth):
-    (day,) = ElementTree.parse(export[0] / "own-profile" / "bookmarks.xml").findall("Journal/day")
-    marks = day.findall("bookmarks/bookmark")
-    assert day.get("date") == "2025-01-06"
-    assert len(marks) == 1 + len(ours.comparison.matching.found_only)
-    assert marks[0].get("notes").startswith("Only the machine: central apnea, 12 s (")
-    assert marks[1].get("notes").startswith("Only apneacheck: obstructive apnea")
-    flagged = truth.start + FALSE_FLAG_S - 3600  # Paris is an hour ahead in January.
-    assert [int(marks[0].get(edge)) / 1000 - flagged for edge in ("start", "end")] == [-30, 42]
+def test_the_printed_steps_stand_alone_and_oscars_limits_are_named(export):
+    out, said = export
+    assert "File > Import CPAP Card Data" in said
+    assert f"Pick this folder: {out}" in said
+    read_me = (out / "READ-ME-FIRST.txt").read_text(encoding="utf-8")
+    assert "does not save an import of bookmarks" in read_me
+    assert "2.0.x does not save" in read_me
+
+
+def bookmarks(out):
+    tree = ElementTree.parse(out / "own-profile" / "bookmarks.xml")
+    assert not tree.findall(".//note")  # One would erase the user's own.
+    return tree.findall("Journal/day/bookmarks/bookmark")
+
+
+def test_bookmarks_frame_the_events_behind_the_answer_in_unix_time(export, card, truth):
+    marks = bookmarks(export[0])
+    behind = apneacheck.analyze(card, only=["answer"])[0].answer.events
+    # Paris is an hour ahead in January.
+    assert [int(mark.get("start")) / 1000 + 3630 for mark in marks] == pytest.approx(
+        [event.start for event in behind], abs=1e-3, rel=0
+    )
+    false, pause, *_, last = (mark.get("notes") for mark in marks)
+    assert false.startswith("The airflow does not bear out this flag: central apnea, 12 s (")
+    assert pause.startswith("Not flagged by the machine, a pause in breathing: obstructive apnea")
+    assert last.startswith("Not flagged by the machine")
+    assert int(marks[0].get("end")) / 1000 == truth.start + FALSE_FLAG_S - 3600 + 42
+
+
+def test_the_bookmarks_are_the_same_for_any_source(export, card, run_cli, tmp_path):
+    options = ("--source", "device_rule", "--only", "breaths", "--tz", "Europe/Paris")
+    run_cli("export-oscar", card, "--out", tmp_path, *options)
+    assert [m.attrib for m in bookmarks(tmp_path)] == [m.attrib for m in bookmarks(export[0])]
 
 
 def test_the_trace_stands_up_during_our_events_and_can_be_shifted(
@@ -117,11 +140,11 @@ def test_the_trace_stands_up_during_our_events_and_can_be_shifted(
         assert np.interp([250, 310, 400, 508], into_night, heights).tolist() == [0, 100, 0, 100]
 
 
-def test_the_edf_is_standard_and_has_true_onsets(export, ours, truth):
-    with pyedflib.EdfReader(str(export[0] / "other-tools" / "2025-01-06.edf")) as edf:
-        onsets, durations, texts = edf.readAnnotations()
-        assert apneacheck.to_seconds(edf.getStartdatetime()) == truth.start
-        flow = edf.readSignal(0)
+def test_the_edf_has_true_onsets(export, ours, truth):
+    edf = edfio.read_edf(export[0] / "other-tools" / "2025-01-06.edf")
+    onsets, durations, texts = zip(*edf.annotations, strict=True)
+    assert apneacheck.to_seconds(edf.startdatetime) == truth.start
+    flow = edf.signals[0].data
     first = ours.outcomes["aasm"].events[0]
     assert (onsets[0], durations[0]) == pytest.approx(
         (first.start - truth.start, first.duration), abs=1e-3
@@ -131,44 +154,48 @@ def test_the_edf_is_standard_and_has_true_onsets(export, ours, truth):
     assert np.ptp(flow[302 * 25 : 318 * 25]) < 8 < 40 < np.ptp(flow[321 * 25 : 330 * 25])
 
 
-def test_without_pyedflib_the_edf_is_the_same(truth, tmp_path, monkeypatch):
-    def written(name):
-        flow = truth.card_night().signals["flow"]
-        (tmp_path / name).write_bytes(edf_plus(flow, flow.spans, truth.events))
-        with pyedflib.EdfReader(str(tmp_path / name)) as edf:
-            onsets, durations, texts = edf.readAnnotations()
-            numbers = np.concatenate([onsets, durations, edf.readSignal(0)])
-            return (edf.getStartdatetime(), list(texts)), numbers
-
-    expected = written("pyedflib.edf")
-    monkeypatch.setattr("apneacheck_adapters.oscar_export.edf_plus.find_spec", lambda name: None)
-    found = written("edfio.edf")
-    assert found[0] == expected[0]
-    np.testing.assert_allclose(found[1], expected[1], atol=1e-3)
-
-
-def test_a_crowded_edf_loses_no_annotation(truth):
-    flow = Signal.from_samples(truth.start, 5, np.zeros(300))
-    events = [Event(truth.start + second, 0.5, "sigh") for second in range(59)]
-    assert len(edfio.read_edf(edf_plus(flow, flow.spans, events)).annotations) == 59
-
-
-def test_a_strangers_text_stays_text_in_the_bookmarks(card, run_cli, tmp_path):
+def test_a_strangers_text_stays_text_in_the_bookmarks_of_a_study(run_cli, tmp_path):
     (tmp_path / "odd.py").write_text(
         "from apneacheck import *\n"
         "def run(context):\n"
-        "    spans = context['flow'].spans\n"
-        "    event = Event(spans[0].start + 99, 10, 'apnea', reason='<b a=\"1\">&\\x01é')\n"
+        "    spans = context['thorax'].spans\n"
+        "    start = next(s for s in context['stages'] if s.kind != 'wake').start + 1\n"
+        "    event = Event(start, 10, 'apnea', reason='<b a=\"1\">&\\x01é')\n"
         "    return Findings(events=[event], scored=spans)\n"
         "@hookimpl\n"
         "def apneacheck_detectors():\n"
-        "    return [Detector(name='odd', run=run, needs=('flow',))]\n",
+        "    return [Detector(name='odd', run=run, needs=('thorax', 'stages'))]\n",
         encoding="utf-8",
     )
     options = ("--plugin", tmp_path / "odd.py", "--source", "odd", "--only", "odd")
-    assert run_cli("export-oscar", card, "--out", tmp_path / "out", *options).exit_code == 0
-    mark = ElementTree.parse(tmp_path / "out" / "own-profile" / "bookmarks.xml").find(".//bookmark")
-    assert mark.get("notes") == 'Only apneacheck: apnea, 10 s (<b a="1">& é)'
+    assert run_cli("export-oscar", STUDY, "--out", tmp_path / "out", *options).exit_code == 0
+    notes = [mark.get("notes") for mark in bookmarks(tmp_path / "out")]
+    assert 'Only apneacheck: apnea, 10 s (<b a="1">& é)' in notes
+    assert notes[-1].startswith("Only the scorer")
+
+
+def test_a_night_that_could_not_be_written_is_not_reported_or_summarised(
+    run_cli, tmp_path, monkeypatch
+):
+    def fails_on_the_7th(flow, *_):
+        if apneacheck.night_of(flow.spans[0].start).day == 7:
+            raise ValueError("no room")
+        return b""
+
+    monkeypatch.setattr(writer, "edf_plus", fails_on_the_7th)
+    card, out = write_card(tmp_path / "card", [short_night(6), short_night(7)]), tmp_path / "out"
+    done = run_cli("export-oscar", card, "--out", out, "--jobs", 1)
+    assert (done.exit_code, "Exported 1 night " in done.output) == (1, True)
+    assert "1 night left out: its files could not be made." in done.output
+    assert [night.date.day for night in read_back(out)] == [6]
+    assert "2025-01-07" not in (out / "other-tools" / "details.csv").read_text(encoding="utf-8")
+
+
+def test_a_card_that_could_not_be_finished_is_not_reported(run_cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(writer, "summary_file", None)
+    card = write_card(tmp_path / "card", [short_night(6)])
+    done = run_cli("export-oscar", card, "--out", tmp_path / "out")
+    assert (done.exit_code, "Exported" in done.output) == (2, False)
 
 
 def test_a_day_known_only_from_the_summary_does_not_leak_in(run_cli, tmp_path):
