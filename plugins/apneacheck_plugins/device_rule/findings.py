@@ -24,6 +24,7 @@ from apneacheck_plugins.device_rule.philips import score_philips
 from apneacheck_plugins.device_rule.resmed import score_resmed
 from apneacheck_plugins.device_rule.scoring import Scoring, touches
 from apneacheck_plugins.device_rule.settings import Settings
+from apneacheck_plugins.device_rule.stillness import without_moving_air
 
 SERVO_NOTE = (
     "In ASV mode the machine adds breaths when yours fade, so a pause can show as a hypopnea or "
@@ -56,20 +57,24 @@ def score(night: Night, device: Device, breathing: Breathing, settings: Settings
         metrics=_metrics(events, scored.hours if scored.hours >= SHORTEST_H else None),
         notes=[*scoring.notes, *_coverage(scored, flow.spans)],
         scored=scored,
+        caveats=(),
         explain=partial(_explain, scoring, breathing),
     )
 
 
 def _apply_rule(night: Night, device: Device, breathing: Breathing, settings: Settings) -> Scoring:
+    flow = night.signals["flow"]
     if device.maker == "ResMed":
         servo = servo_ventilation(night)
-        scoring = score_resmed(night.signals["flow"], breathing, servo, settings.resmed)
+        scoring = score_resmed(flow, breathing, servo, settings.resmed)
+        scoring = without_moving_air(scoring, flow, settings.resmed)
         return replace(scoring, notes=[SERVO_NOTE] if servo else [])
     if device.maker == "Philips":
         driven = any(name in device.mode for name in DRIVEN_MODES)
         timed = timed_breaths(night)
         driven = driven or len(timed) > TIMED_SHARE * len(breathing.breaths)
-        scoring = score_philips(night.signals["flow"], breathing, timed, driven, settings.philips)
+        scoring = score_philips(flow, breathing, timed, driven, settings.philips)
+        scoring = without_moving_air(scoring, flow, settings.philips)
         return replace(scoring, notes=[DRIVEN_NOTE if driven else UNCHECKED_NOTE])
     raise NotAssessable(f"needs the maker's published rule, which we lack for {device.maker}")
 

@@ -43,7 +43,7 @@ def f1(nights, kinds):
 
 
 @pytest.mark.parametrize(
-    ("kinds", "floor"), [(APNEA_KINDS, 0.935), (HYPOPNEA_KINDS, 0.73), (AHI_KINDS, 0.885)]
+    ("kinds", "floor"), [(APNEA_KINDS, 0.94), (HYPOPNEA_KINDS, 0.73), (AHI_KINDS, 0.885)]
 )
 def test_resmed_events(resmed, kinds, floor):
     assert f1(resmed, kinds) >= floor
