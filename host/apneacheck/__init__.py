@@ -17,6 +17,7 @@ from apneacheck.readers import Reader, ReadOptions, Source
 from apneacheck.results import NightResult, Outcome, Run, ScoredNight
 from apneacheck.signals import ROLES, Segment, Signal, Signals
 from apneacheck.spans import Span, Spans, find_runs
+from apneacheck.survey import list_nights, locate_recordings
 from apneacheck.tables import verdict_of
 from apneacheck.text import parse_number, read_rows, read_text
 from apneacheck.verdict import Verdict
@@ -68,6 +69,8 @@ __all__ = [
     "events_per_hour",
     "find_runs",
     "hookimpl",
+    "list_nights",
+    "locate_recordings",
     "match_events",
     "night_of",
     "note",

@@ -1,0 +1,46 @@
+"""What there is to check, for a program that lets the user choose before `analyze` runs."""
+
+import datetime
+import re
+from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+
+from apneacheck.arguments import AnyPath
+from apneacheck.discovery import find_sources, locate
+from apneacheck.problems import CONTAINED
+from apneacheck.readers import ReadOptions
+from apneacheck.registry import load_plugins
+
+
+class ListedNight(NamedTuple):
+    """`identity` tells machines and studies apart. It can hold a serial number: never show it."""
+
+    date: datetime.date
+    recording: str
+    identity: str
+
+
+def locate_recordings() -> dict[Path, str]:
+    """The cards and data folders that the readers find on this computer.
+
+    Each comes with what it is, such as "a ResMed card", or with "" if no reader says.
+    """
+    readers = load_plugins().readers
+    places = dict.fromkeys(locate(readers), "")
+    for place in places:
+        for reader in readers:
+            with suppress(*CONTAINED):
+                places[place] = places[place] or reader.protects(place) or ""
+    return places
+
+
+def list_nights(*paths: AnyPath) -> list[ListedNight]:
+    """The nights in `paths`, in date order and unscored. `collect_notes` tells what went wrong."""
+    with TemporaryDirectory(prefix="apneacheck-") as scratch:
+        readers = load_plugins().readers
+        sources = find_sources(list(map(Path, paths)), readers, ReadOptions(), Path(scratch))
+    # A study is known by its path, and a zip is unpacked to another folder each time.
+    unpacked = re.compile(re.escape(scratch) + r".\w+")
+    return [ListedNight(s.date, s.recording, unpacked.sub("", s.identity)) for s in sources]

@@ -1,0 +1,33 @@
+"""Messages are written for a terminal. The app's user has no options to change."""
+
+import re
+
+_REWORDED = {
+    r", close any program that has them open, or choose another folder with --out": (
+        ", close any program that has them open, and allow apneacheck to use your Documents "
+        "folder if your computer or its antivirus asks"
+    ),
+    r", or choose another folder with --out": "",
+    r"The folder after --oximeter": "The oximeter's folder",
+    r"Check the spelling, and that": "Check that",
+    r"(?<=\. )Name (?=a |the )": "Choose ",
+}
+_OPTION = re.compile(r"(?<![^\s(])--[a-z]{2}")
+
+
+def without_options(message: str) -> str:
+    """Known remedies are reworded. Any other that needs an option goes, and its cause stays."""
+    for pattern, replacement in _REWORDED.items():
+        message = re.sub(pattern, replacement, message)
+    lines = (
+        " ".join(filter(None, map(_before_option, re.split(r"(?<=\.) ", line))))
+        for line in message.splitlines()
+    )
+    return "\n".join(filter(None, lines))
+
+
+def _before_option(sentence: str) -> str:
+    if not (option := _OPTION.search(sentence)):
+        return sentence
+    cause = re.match(r"(.+)[:;] ", sentence[: option.start()])
+    return f"{cause[1]}." if cause else ""
