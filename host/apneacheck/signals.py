@@ -23,6 +23,7 @@ ROLES: Mapping[str, str] = MappingProxyType(
         "snore_index": "",
         "thorax": "",
         "abdomen": "",
+        "belt_sum": "",
         "esophageal_pressure": "cmH2O",
         "spo2": "%",
         "pulse": "/min",

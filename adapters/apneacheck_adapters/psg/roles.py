@@ -15,16 +15,19 @@ MAX_LISTED = 150
 _PAP = r"\b([cabx]|bi|v)?pap"
 _FLOW = r"(flow|flw|flux|fluss|flujo|debit)"
 _PRESSURE = r"(pres|druck)"
+_SUM = r"(sum|summe|somme|suma)"
+_BELT = r"(c?rips?|resp\w*|effort|belts?|tho\w* ?abd\w*)"
 # Channels that are derived from a sensor, or that describe one.
 _NO_SENSOR = re.compile(
-    r"\b(eeg|eog|emg|imp|imped\w*|off|stat|status|quality|phase|sum|summe|limit\w*|flatten\w*"
+    r"\b(eeg|eog|emg|imp|imped\w*|off|stat|status|quality|phase|limit\w*|flatten\w*"
     r"|inductance|wave\w*|pleth\w*|ptt|rr|freq\w*|tidal|events?|rectal|skin|blood|co2|etco2)\b"
-    r"|resp\w* ?rate|rip ?flow|xflow|xsum|flowlim|oxstat"
+    r"|resp\w* ?rate|rip ?flow|xflow|flowlim|oxstat"
 )
 # The first pattern that fits gives the role, and an earlier one makes a better candidate. Where
 # it has a question mark, the channel's sensor and unit decide first.
 _PATTERNS = (
     ("hypnogram", r"hypno|^(sleep ?)?stag(e|es|ing)$|schlafprofil"),
+    ("belt_sum", rf"^(x|{_BELT} ?)?{_SUM}$|^{_SUM} ?{_BELT}$"),
     ("spo2", r"^(s[ap] ?[o0]2|osat|o2 ?sat|sat|saturation|sattigung|oxygen)$"),
     ("spo2", r"\b(ox)?s[ap] ?[o0]2|^(o2?|oxygen) ?sat|saturat|^oximetry$"),
     ("pulse", r"^(pulse?|pouls|polso)( ?(rate|bpm))?$|^pr$"),
@@ -108,7 +111,9 @@ def _by_label(channel: Channel) -> tuple[int, str] | None:
     if _NO_SENSOR.search(label):
         return None
     fits = ((n, role) for n, (role, pattern) in enumerate(_PATTERNS) if re.search(pattern, label))
-    return next(fits, None)
+    found = next(fits, None)
+    # The sum of anything but the belts is no sensor.
+    return None if found and found[1] != "belt_sum" and re.search(rf"\b{_SUM}\b", label) else found
 
 
 def _role(channel: Channel) -> tuple[int, str] | None:

@@ -6,7 +6,7 @@ EPOCHS_S = (1, 300)
 
 AIRFLOW = ("flow", "nasal_pressure", "thermistor")
 BELTS = ("thorax", "abdomen")
-BREATHING = (*AIRFLOW, *BELTS, "esophageal_pressure")
+BREATHING = (*AIRFLOW, *BELTS, "belt_sum", "esophageal_pressure")
 # A file needs one of these to be a study.
 ESSENTIAL = (*BREATHING, "spo2", "ecg", "hypnogram")
 NAMES = {
@@ -19,6 +19,7 @@ NAMES = {
     "leak": "leak",
     "thorax": "chest",
     "abdomen": "abdomen",
+    "belt_sum": "sum of the belts",
     "esophageal_pressure": "esophageal pressure",
     "snore": "snore",
     "spo2": "SpO2",

@@ -24,8 +24,9 @@ BELTS = 'chest "Resp chest", abdomen "Resp abdomen", SpO2 "SaO2", ECG "ECG"'
         ("severe-20min", f'thermistor "Resp oro-nasal", {BELTS}, hypnogram "Hypnogram"', None),
         (
             "nox-a1-2min",
-            'nasal pressure "Nasal Pressure", chest "Chest", abdomen "Abdomen", snore "Snoring", '
-            'SpO2 "Saturation", pulse "Pulse", ECG "ECG"',
+            'nasal pressure "Nasal Pressure", chest "Chest", abdomen "Abdomen", '
+            'sum of the belts "RIP Sum", snore "Snoring", SpO2 "Saturation", pulse "Pulse", '
+            'ECG "ECG"',
             "nasal pressure",
         ),
     ],

@@ -28,6 +28,7 @@ def chosen(tmp_path, *channels):
         "mask_pressure": "Mask Pressure|Pmask|Press.40ms",
         "thorax": "THOR RES|Chest|Effort THO|RIP Thora|ribcage|TORACE|Resp C|Thoracic|EffortTho",
         "abdomen": "ABDO RES|ABD|Effort ABD|RIP Abdom|ADDOME|Resp A|Abdominal|RIPAbd|VAB",
+        "belt_sum": "RIP Sum|Sum|XSum|Sum RIPs|Effort Sum|Summe|cRIP Sum|Thor+Abd Sum",
         "spo2": "SaO2|SpO2|SAO2|Sp02|OSAT|Saturation|Oxygen Sat|SaO2 finger|OxSpO2",
         "pulse": "Pulse|PR|H.R.|PulseRate|Heart Rate",
         "ecg": "ECG|EKG|ECG1-ECG2|ECG II|MLII|II",
@@ -35,7 +36,7 @@ def chosen(tmp_path, *channels):
         "esophageal_pressure": "Pes|Poes|Oesophageal|Esophageal Pres|P oes|PES1|Pesophagus",
         "position": "POSITION|BodyPos|Pos|Body|Lage",
         "hypnogram": "Hypnogram|Sleep Stage",
-        None: "EEG Fpz-Cz|O2|O2-M1|OX stat|EKG_Off|ECG Impédance|Flow Limitation|RIP Flow|RIP Sum"
+        None: "EEG Fpz-Cz|O2|O2-M1|OX stat|EKG_Off|ECG Impédance|Flow Limitation|RIP Flow|Flow Sum"
         "|Resp Rate|Pleth|Pulse Waveform|Temp rectal|EOG Pos8-M1|XFlow|Leg|Status|SpO2 Status",
     }.items(),
 )
