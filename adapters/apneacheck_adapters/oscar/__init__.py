@@ -1,10 +1,10 @@
-"""OSCAR's own data: the session files of OSCAR 1.x, which hold every brand that it reads."""
+"""OSCAR's own data: the session files of 1.x and the database of 2, for every brand it reads."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from apneacheck import Reader, ReadOptions, Source, hookimpl, note
-from apneacheck_adapters.oscar.layout import ALL_DISABLED, data_in, is_oscar_file
+from apneacheck_adapters.oscar.layout import ALL_DISABLED, ALL_MOVED, data_in, is_oscar_file
 from apneacheck_adapters.oscar.places import usual_places
 from apneacheck_adapters.philips.days import DayRule
 
@@ -17,7 +17,7 @@ def apneacheck_readers() -> list[Reader]:
             about="an OSCAR data folder or profile",
             claims=is_oscar_file,
             find=_find,
-            extend=_without_disabled,
+            extend=_without_empty_nights,
             protects=data_in,
             locate=usual_places,
             settings=DayRule(),
@@ -26,14 +26,13 @@ def apneacheck_readers() -> list[Reader]:
 
 
 def _find(files: Sequence[Path], options: ReadOptions) -> Iterator[Source]:
-    from apneacheck_adapters.oscar.profile import find_nights
+    from apneacheck_adapters.oscar.sources import find_nights
 
     return find_nights(files, options)
 
 
-def _without_disabled(sources: Sequence[Source], _options: ReadOptions) -> list[Source]:
+def _without_empty_nights(sources: Sequence[Source], _options: ReadOptions) -> list[Source]:
     """Such a night was listed only to displace its copy in the backup."""
-    kept = [source for source in sources if ALL_DISABLED not in source.state]
-    if len(kept) < len(sources):
+    if any(source.state == ALL_DISABLED for source in sources):
         note("Nights whose sessions are all switched off in OSCAR were left out.")
-    return kept
+    return [source for source in sources if source.state not in (ALL_DISABLED, ALL_MOVED)]

@@ -29,6 +29,7 @@ LARGE_LEAK = 0x1158
 AHI_FLAGS = {
     **{0x1001: "central_apnea", 0x1002: "obstructive_apnea", 0x1003: "hypopnea"},
     **{0x1004: "apnea", 0x1010: "apnea"},
+    **{0x1011: "obstructive_hypopnea", 0x1012: "central_hypopnea"},
 }
 FLAGS = AHI_FLAGS | {
     **{0x1005: "flow_limitation", 0x1006: "rera", 0x1007: "snore", LARGE_LEAK: "large_leak"},

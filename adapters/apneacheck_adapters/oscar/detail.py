@@ -3,7 +3,7 @@
 import math
 import zlib
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from apneacheck import Span
+from apneacheck import Span, Spans
 from apneacheck_adapters.files import MAX_BYTES, read_start, read_whole
 from apneacheck_adapters.oscar.stream import Stream, damaged, read_header, unknown_version
 
@@ -28,10 +28,10 @@ MAX_GAIN = 1e6
 class Outline(NamedTuple):
     span: Span
     device_kind: int | None
-    has_flow: bool
+    flow: Spans
 
 
-class _Entry(NamedTuple):
+class Entry(NamedTuple):
     channel: int
     span: Span
     length: int
@@ -64,12 +64,17 @@ def read_outline(path: Path) -> Outline:
     """From the first bytes alone."""
     try:
         span, kind, payload = _open(read_start(path, PEEK_BYTES), path, PEEK_BYTES)
-        has_flow = True  # Unless the list of channels ends within reach.
+        flow = Spans.of([span])  # Unless the list of channels ends within reach.
         with suppress(EOFError):
-            has_flow = any(entry.channel == FLOW and entry.length for entry in _entries(payload))
+            flow &= flow_in(_entries(payload))
     except (EOFError, ValueError, zlib.error) as error:
         raise damaged(path) from error
-    return Outline(span, kind, has_flow)
+    return Outline(span, kind, flow)
+
+
+def flow_in(entries: Iterable[Entry]) -> Spans:
+    waves = (entry for entry in entries if entry.channel == FLOW and entry.is_waveform)
+    return Spans.of((e.span.start, e.span.start + e.length * e.step_ms / 1000) for e in waves)
 
 
 def read_traces(path: Path, channels: Collection[int]) -> dict[int, list[Trace]]:
@@ -82,7 +87,7 @@ def read_traces(path: Path, channels: Collection[int]) -> dict[int, list[Trace]]
             payload.take(2 * entry.length * entry.has_second_value)
             offsets = payload.take(0 if entry.is_waveform else 4 * entry.length)
             if entry.length and entry.channel in channels:
-                traces[entry.channel].append(_trace(entry, bytes(raw), bytes(offsets)))
+                traces[entry.channel].append(make_trace(entry, bytes(raw), bytes(offsets)))
     except (EOFError, ValueError, zlib.error) as error:
         raise damaged(path) from error
     return dict(traces)
@@ -98,14 +103,22 @@ def _open(data: bytes, path: Path, first_bytes: int | None) -> tuple[Span, int, 
         raise ValueError("it claims to be larger than any session")
     if not is_compressed:
         return span, kind, Stream(data[HEADER_BYTES:])
+    if first_bytes:
+        payload = zlib.decompressobj().decompress(data[HEADER_BYTES + 4 :], first_bytes)
+        return span, kind, Stream(payload)
+    return span, kind, Stream(unpacked(data[HEADER_BYTES:], size))
+
+
+def unpacked(data: bytes, size: int) -> bytes:
+    """Qt's form is a length of 4 bytes and a zlib stream. It may not grow beyond `size`."""
     unpacker = zlib.decompressobj()
-    payload = unpacker.decompress(data[HEADER_BYTES + 4 :], first_bytes or size + 1)
-    if not (first_bytes or unpacker.eof):
+    payload = unpacker.decompress(data[4:], size + 1)
+    if not unpacker.eof:
         raise EOFError  # Only at its end is zlib's checksum tested.
-    return span, kind, Stream(payload)
+    return payload
 
 
-def _entries(stream: Stream) -> Iterator[_Entry]:
+def _entries(stream: Stream) -> Iterator[Entry]:
     room = MAX_LISTS
     for _ in range(stream.count(MAX_CHANNELS, "h")):
         (channel,), lists = stream.read("I"), stream.count(room, "h")
@@ -116,10 +129,10 @@ def _entries(stream: Stream) -> Iterator[_Entry]:
             (has_second_value,) = stream.read("?")
             stream.take(16 * has_second_value)
             span = Span(first / 1000, last / 1000)
-            yield _Entry(channel, span, length, not has_times, step_ms, gain, has_second_value)
+            yield Entry(channel, span, length, not has_times, step_ms, gain, has_second_value)
 
 
-def _trace(entry: _Entry, raw: bytes, offsets: bytes) -> Trace:
+def make_trace(entry: Entry, raw: bytes, offsets: bytes) -> Trace:
     has_step = 1 <= entry.step_ms <= 600_000 or not entry.is_waveform
     if not (has_step and math.fabs(entry.gain) <= MAX_GAIN):
         raise ValueError("its scale is impossible")

@@ -1,13 +1,13 @@
-"""A device in a profile: what it is, and which of its sessions the user has switched off."""
+"""A device: what it is, which sessions it has, and which are switched off."""
 
 import re
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from apneacheck import InputError, note
+from apneacheck import InputError, Span, note
 from apneacheck_adapters.files import children, read_whole
-from apneacheck_adapters.oscar.stream import MAGIC, Stream
+from apneacheck_adapters.oscar.stream import MAGIC, Stream, session_span
 
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
@@ -32,38 +32,60 @@ class Machine(NamedTuple):
     has_flag_times: bool = True
 
 
+class Index(NamedTuple):
+    """OSCAR's own list of a device's sessions, by their IDs."""
+
+    spans: dict[int, Span]
+    disabled: set[int]
+
+
+def describe_machine(
+    loader: str, serial: str, brand: str, model: str, model_number: str, kind: int
+) -> Machine:
+    maker, serial = MAKERS.get(loader.lower()), _tidy(serial)
+    counts_only = maker == "Philips" and _COUNTING_MODELS.match(_tidy(model_number))
+    return Machine(
+        maker=maker or _tidy(brand) or UNKNOWN_MAKER,
+        serial=serial,
+        model=_tidy(model.replace(serial, "")),
+        kind=kind,
+        has_flag_times=not counts_only,
+    )
+
+
 def read_machine(folder: Path) -> Machine:
     """The folder is named <loader>_<serial>, or after the device's ID if it has no serial."""
     loader, _, serial = folder.name.partition("_")
-    maker = MAKERS.get(loader.lower())
     listing = children(folder.parent).get("machines.xml")
     for entry in _elements(listing, "machine", MAX_LIST_BYTES):
-        its_serial, its_id = _text(entry, "serial"), _number(entry.get("id"))
+        its_serial, its_id = _tidy(entry.findtext("serial", "")), _number(entry.get("id"))
         names = (f"{entry.get('class')}_{end}".lower() for end in (its_serial, f"{its_id:08x}"))
         if folder.name.lower() in names:
-            model = _text(entry, "model")
-            counts_only = maker == "Philips" and _COUNTING_MODELS.match(_text(entry, "modelnumber"))
-            return Machine(
-                maker=maker or _text(entry, "brand") or UNKNOWN_MAKER,
-                serial=its_serial or serial,
-                model=model.replace(its_serial, "").strip(),
-                kind=_number(entry.get("type")),
-                has_flag_times=not counts_only,
-            )
+            brand, model, code = (entry.findtext(t, "") for t in ("brand", "model", "modelnumber"))
+            kind = _number(entry.get("type"))
+            return describe_machine(loader, its_serial or serial, brand, model, code, kind)
+    maker = MAKERS.get(loader.lower())
     return Machine(maker, serial) if maker else Machine(UNKNOWN_MAKER, str(folder))
 
 
-def disabled_sessions(folder: Path) -> set[int]:
+def read_index(folder: Path) -> Index:
     """OSCAR records the switches in two files, and not always at once. The later one counts."""
     files = children(folder)
-    switches, index = files.get("sessions.info"), files.get("summaries.xml.gz")
+    switches, listing = files.get("sessions.info"), files.get("summaries.xml.gz")
+    spans, disabled = {}, set()
+    for entry in _elements(listing, "session", MAX_INDEX_BYTES):
+        number, first, last = (_number(entry.get(name)) for name in ("id", "first", "last"))
+        if entry.get("enabled") == "0":
+            disabled.add(number)
+        if first < last:
+            with suppress(ValueError):
+                spans[number] = session_span(first, last)
     with suppress(OSError, InputError, EOFError, ValueError):
-        if switches and not (index and index.stat().st_mtime > switches.stat().st_mtime):
+        if switches and not (listing and listing.stat().st_mtime > switches.stat().st_mtime):
             stream = Stream(read_whole(switches, MAX_LIST_BYTES))
             if stream.read("4sHH") == (MAGIC, 5, 2):
-                return {number for number, is_on in stream.table("I?", MAX_SESSIONS) if not is_on}
-    sessions = _elements(index, "session", MAX_INDEX_BYTES)
-    return {_number(entry.get("id")) for entry in sessions if entry.get("enabled") == "0"}
+                disabled = {number for number, on in stream.table("I?", MAX_SESSIONS) if not on}
+    return Index(spans, disabled)
 
 
 def _elements(path: Path | None, tag: str, limit: int) -> list["Element"]:
@@ -81,8 +103,8 @@ def _elements(path: Path | None, tag: str, limit: int) -> list["Element"]:
         return []
 
 
-def _text(entry: "Element", tag: str) -> str:
-    return " ".join(entry.findtext(tag, "").split())[:80]
+def _tidy(text: str) -> str:
+    return " ".join(text.split())[:80]
 
 
 def _number(text: str | None) -> int:

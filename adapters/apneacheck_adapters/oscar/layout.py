@@ -12,7 +12,8 @@ from apneacheck_adapters.philips.layout import (
     oscar_folder_beside,
 )
 
-ALL_DISABLED = "switched off in OSCAR"  # The state of a source that is not to be read.
+# The states of sources that are not to be read.
+ALL_DISABLED, ALL_MOVED = "switched off in OSCAR", "moved to another date in OSCAR"
 DATABASE = "oscar.db"
 FOLDERS = {".001": "events", ".000": "summaries"}
 _DEVICE_FOLDER = re.compile(r"(resmed|prs1)_\w+")
@@ -34,6 +35,12 @@ def is_oscar_file(file: Path) -> bool:
     return file.name.lower() == DATABASE
 
 
+def database_above(folder: Path) -> Path | None:
+    """For OSCAR 2's Profiles folder, a profile or a device in it, the database of its sessions."""
+    profiles = (f for f in (folder, *folder.parents[:2]) if f.name.lower() == "profiles")
+    return next(filter(None, (children(f.parent).get(DATABASE) for f in profiles)), None)
+
+
 def session_id(file: Path) -> int | None:
     return int(file.stem, 16) if _SESSION_ID.fullmatch(file.stem) else None
 
@@ -51,7 +58,9 @@ def session_files(device: Path, suffix: str) -> dict[int, Path]:
 
 def data_in(folder: Path) -> str | None:
     names = children(folder)
-    if "profiles" in names and (DATABASE in names or "preferences.xml" in names):
+    # A stray database among someone's documents does not make them all OSCAR's.
+    is_marked = "profiles" in names or "oscar" in folder.name.lower()
+    if (DATABASE in names and is_marked) or {"profiles", "preferences.xml"} <= names.keys():
         return "an OSCAR data folder"
     devices = (path for name, path in names.items() if _DEVICE_FOLDER.fullmatch(name))
     is_profile = {"profile.xml", "machines.xml"} <= names.keys()

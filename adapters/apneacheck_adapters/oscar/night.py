@@ -1,101 +1,83 @@
-"""Read the session files of one night."""
+"""Read the sessions of one night, from either version of OSCAR."""
 
 import datetime
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 from apneacheck import Device, InputError, Night, Reference, Signal, Signals, Span, Spans, note
+from apneacheck_adapters.copies import ROUNDING_S, DailySummary, note_missing_flow, reconcile
 from apneacheck_adapters.oscar import channels
-from apneacheck_adapters.oscar.detail import read_traces
 from apneacheck_adapters.oscar.device import MAKERS, Machine
-from apneacheck_adapters.oscar.summary import Summary, read_summary
+from apneacheck_adapters.oscar.overlaps import Part, without_overlaps
+from apneacheck_adapters.oscar.session import Session
+from apneacheck_adapters.oscar.stream import REMEDY
+from apneacheck_adapters.oscar.summary import Summary
 from apneacheck_adapters.philips.channels import place
 from apneacheck_adapters.philips.days import refuse_oversized, too_much
 from apneacheck_adapters.philips.settings import Therapy
 
 MAX_NIGHT_VALUES = 16_000_000  # A whole day of ResMed's flow and pressure has 4.3 million.
 MAX_NIGHT_FLAGS = 100_000
-
-
-@dataclass(frozen=True, slots=True)
-class Session:
-    """`span` is as OSCAR stored it. `offset` puts it on the wall clock."""
-
-    span: Span
-    detail: Path | None
-    summary: Path | None
-    has_flow: bool
-    is_enabled: bool
-    offset: float = 0
-    is_offset_from_backup: bool = False
-
-    @property
-    def on_wall_clock(self) -> Span:
-        return Span(self.span.start + self.offset, self.span.end + self.offset)
+NO_DETAILS = "OSCAR has no readable details of a session."
+STALE = "A session's details hold less than OSCAR's own summary of it."
+NO_TIMES = "This Philips model counts its events but keeps no times, so they cannot be matched."
 
 
 class Plan(NamedTuple):
+    """`day` is the machine's own account of the same sessions, if OSCAR's backup has one."""
+
     date: datetime.date
     machine: Machine
     sessions: tuple[Session, ...]
     oximetry: tuple[Session, ...]
     disabled: int
+    is_corrected: bool
+    is_in_database: bool
+    day: DailySummary | None
 
     @property
     def recording(self) -> str:
         return f"{self.machine.maker} {self.machine.model}".strip()
 
 
-class _Opened(NamedTuple):
-    """`traces` and `summary` are None where their file is missing or damaged."""
-
-    session: Session
-    mask_on: Spans
-    traces: channels.Traces | None
-    summary: Summary | None
-
-
 def read_night(plan: Plan) -> Night:
     if not plan.sessions:
         raise InputError("all its sessions are switched off in OSCAR. Switch one on there.")
-    refuse_oversized([session.span for session in plan.sessions])
-    refuse_oversized([session.span for session in plan.oximetry])
-    opened, oximetry = list(_open(plan.sessions)), list(_open(plan.oximetry))
-    _note_limits(plan)
-    used = Spans.of(
-        (start + part.session.offset, end + part.session.offset)
-        for part in opened
-        for start, end in part.mask_on
-    )
-    summary = max(opened, key=lambda part: (part.summary is not None, part.mask_on.hours)).summary
-    mode, settings = summary.therapy if summary else Therapy("", {})
-    sources = dict.fromkeys(channels.ROLES, opened)
-    sources |= dict.fromkeys(channels.OXIMETRY, oximetry or opened)
     maker, model = plan.machine.maker, plan.machine.model
+    parts = without_overlaps(list(_open(plan.sessions, maker)), maker)
+    oximetry = list(_open(plan.oximetry, maker))
+    _note_limits(plan)
+    used, reference = _scoring(parts, plan)
+    summary = max(parts, key=lambda part: (part.summary is not None, part.mask_on.hours)).summary
+    mode, settings = summary.therapy if summary else Therapy("", {})
+    sources = dict.fromkeys(channels.ROLES, parts)
+    sources |= dict.fromkeys(channels.OXIMETRY, oximetry or parts)
+    signals = Signals({role: partial(_signal, its, role) for role, its in sources.items()})
+    note_missing_flow(signals.get("flow", Signal()).spans, used)
     return Night(
         date=plan.date,
         recording=plan.recording,
         sessions=used,
         treated=used,
-        signals=Signals({role: partial(_signal, parts, role) for role, parts in sources.items()}),
+        signals=signals,
         device=Device(maker=maker, model=model, mode=mode, settings=settings),
-        reference=_reference(opened, plan.machine, used.hours),
+        reference=reference,
     )
 
 
-def _open(sessions: Sequence[Session]) -> Iterator[_Opened]:
+def _open(sessions: Sequence[Session], maker: str) -> Iterator[Part]:
+    refuse_oversized([session.span for session in sessions])
     values = flags = 0
     for session in sessions:
         traces = summary = None
         try:
-            traces = read_traces(session.detail, channels.WANTED) if session.detail else None
+            traces = session.store.traces()
         except InputError as error:
             note(str(error), failed=True)
         try:
-            summary = read_summary(session.summary) if session.summary else None
+            summary = session.store.summary()
         except InputError as error:
             note(str(error), failed=traces is None)
         for channel, lists in (traces or {}).items():
@@ -103,19 +85,46 @@ def _open(sessions: Sequence[Session]) -> Iterator[_Opened]:
             values, flags = values + count, flags + count * (channel in channels.FLAGS)
         if values > MAX_NIGHT_VALUES or flags > MAX_NIGHT_FLAGS:
             raise too_much()
-        whole = Spans.of([session.span])
-        mask_on = whole if summary is None or summary.mask_on is None else summary.mask_on & whole
-        yield _Opened(session, mask_on, traces, summary)
+        yield _checked(session, traces, summary, maker)
+
+
+def _checked(
+    session: Session, traces: channels.Traces | None, summary: Summary | None, maker: str
+) -> Part:
+    """Hold a session's details against its summary. Either can be the older of the two."""
+    span, mask_on, counted = session.span, Spans.of([session.span]), _counted(summary)
+    is_cut_short = False
+    if summary and abs(summary.span.start - span.start) <= ROUNDING_S:
+        is_cut_short = summary.span.end > span.end + ROUNDING_S
+        mask_on = summary.mask_on | (mask_on - Spans.of([summary.span]))
+        span = Span(span.start, max(span.end, summary.span.end))
+    flags = list(channels.flags(traces or {}, span, maker))
+    count: float | None = sum(flag.in_ahi for flag in flags)
+    doubt = ""
+    if traces is None:
+        count, doubt = counted, NO_DETAILS
+    else:
+        listed = sum(len(t.raw) for channel in channels.AHI_FLAGS for t in traces.get(channel, ()))
+        if is_cut_short or round(counted or 0) > listed:
+            count, doubt = counted, STALE
+    return Part(session.number, session.offset, mask_on, traces, summary, flags, count, doubt)
 
 
 def _note_limits(plan: Plan) -> None:
-    if plan.machine.maker not in MAKERS.values():
+    if plan.is_in_database:
+        note(
+            "Reading OSCAR 2's database was not checked on a real one. "
+            "Compare the machine's AHI and hours with OSCAR's."
+        )
+    elif plan.machine.maker not in MAKERS.values():
         note(
             "Reading this maker's data from OSCAR was not checked on a real recording. "
             "Compare the machine's AHI and hours with OSCAR's."
         )
     if plan.disabled:
         note("Sessions that are switched off in OSCAR were left out.")
+    if plan.is_corrected:
+        note("The machine's clock was corrected as set in OSCAR.")
     if plan.oximetry:
         note(
             "Oxygen and pulse are from the oximeter in OSCAR. Its clock was not checked against "
@@ -127,32 +136,36 @@ def _note_limits(plan: Plan) -> None:
             "daylight saving they can be an hour from the machine's."
         )
     if not plan.machine.has_flag_times:
-        note("This Philips model counts its events but keeps no times, so they cannot be matched.")
+        note(NO_TIMES)
 
 
-def _signal(parts: Sequence[_Opened], role: str) -> Signal:
+def _signal(parts: Sequence[Part], role: str) -> Signal:
     return place(
-        (channels.segments(traces, role, mask_on), mask_on, session.offset)
-        for session, mask_on, traces, _ in parts
-        if traces
+        (channels.segments(part.traces, role, part.mask_on), part.mask_on, part.offset)
+        for part in parts
+        if part.traces
     )
 
 
-def _reference(parts: Sequence[_Opened], machine: Machine, hours: float) -> Reference:
-    events, counts = [], []
-    for session, _, traces, summary in parts:
-        if traces is None:
-            counts.append(_counted(summary))
-        else:
-            found = list(channels.flags(traces, session.span, machine.maker))
-            events += [replace(flag, start=flag.start + session.offset) for flag in found]
-            counts.append(sum(flag.in_ahi for flag in found))
-    known = [count for count in counts if count is not None]
-    return Reference(
+def _scoring(parts: Sequence[Part], plan: Plan) -> tuple[Spans, Reference]:
+    """The time of use, and the machine's flags and AHI."""
+    used = Spans.of(span for part in parts for span in part.used)
+    flags = [replace(f, start=f.start + part.offset) for part in parts for f in part.flags]
+    doubt = next((part.doubt for part in parts if part.doubt), "")
+    has_details = any(part.traces is not None for part in parts)
+    if plan.day and has_details:
+        return reconcile(used, flags, plan.day, doubt)  # OSCAR may have read a half-copied card.
+    if doubt and has_details:
+        note(f"{doubt} The flags were therefore not judged. {REMEDY}")
+    if not plan.machine.has_flag_times:
+        flags, doubt = [], NO_TIMES
+    counts = [part.total for part in parts if part.total is not None]
+    return used, Reference(
         source="device",
-        events=tuple(sorted(events, key=lambda flag: flag.start)) if machine.has_flag_times else (),
-        ahi=sum(known) / hours if hours and known == counts else None,
-        complete=machine.has_flag_times and all(part.traces is not None for part in parts),
+        events=tuple(sorted(flags, key=lambda flag: flag.start)),
+        ahi=sum(counts) / used.hours if used and len(counts) == len(parts) else None,
+        complete=not doubt,
+        why_incomplete=doubt,
     )
 
 

@@ -9,9 +9,14 @@ from pathlib import Path
 
 from apneacheck import InputError, read_text
 from apneacheck_adapters.files import children, read_whole
+from apneacheck_adapters.oscar.layout import DATABASE
 
 # Each version's name in the system's settings, with its default folder in Documents.
-APPLICATIONS = {"OSCAR": "OSCAR_Data", "OSCAR 2.0": "OSCAR20_Data"}
+APPLICATIONS = {
+    "OSCAR": "OSCAR_Data",
+    "OSCAR 2.0": "OSCAR20_Data",
+    "OSCAR-beta 2.0": "OSCAR20-beta_Data",
+}
 # Folders of mounted volumes, with how many levels down a volume can be.
 MOUNTS = {
     **{Path("/Volumes"): 1, Path("/media"): 2, Path("/run/media"): 2, Path("/mnt"): 1},
@@ -22,7 +27,8 @@ MAX_SETTINGS_BYTES = 2**20
 
 
 def usual_places() -> list[Path]:
-    folders = {os.path.realpath(f): f for f in _data_folders() if "profiles" in children(f)}
+    used = (f for f in _data_folders() if children(f).keys() & {"profiles", DATABASE})
+    folders = {os.path.realpath(folder): folder for folder in used}
     cards = [volume for volume in _volumes() if _is_card(volume, or_encrypted=not folders)]
     return [*cards, *folders.values()]
 
@@ -77,7 +83,9 @@ def _chosen_folder(application: str) -> object:
         with winreg.OpenKey(winreg.HKEY_CURRENT_USER, key) as settings:
             return winreg.QueryValueEx(settings, "AppData")[0]
     if sys.platform == "darwin":
-        return _from_plist(Path.home() / f"Library/Preferences/org.oscar-team.{application}.plist")
+        # Sources differ on whether OSCAR 2's is named org.oscar-team or com.oscar_team.
+        files = (Path.home() / "Library/Preferences").glob(f"*.oscar?team.{application}.plist")
+        return next(filter(None, map(_from_plist, sorted(files))), None)
     config = Path(os.environ.get("XDG_CONFIG_HOME") or Path.home() / ".config")
     return _from_ini(config / "OSCAR_Team" / f"{application}.conf")
 

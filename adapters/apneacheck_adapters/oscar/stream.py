@@ -52,10 +52,16 @@ class Header(NamedTuple):
 
 def read_header(stream: Stream) -> Header:
     magic, version, first, last = stream.read("4sH10xqq")
-    start, end = first / 1000, last / 1000
-    if magic != MAGIC or not (0 <= start <= end < 2**32 and end - start <= MAX_SESSION_S):
+    if magic != MAGIC:
         raise ValueError("no session")
-    return Header(version, Span(start, end))
+    return Header(version, session_span(first, last))
+
+
+def session_span(first_ms: int, last_ms: int) -> Span:
+    start, end = first_ms / 1000, last_ms / 1000
+    if not (0 <= start <= end < 2**32 and end - start <= MAX_SESSION_S):
+        raise ValueError("no session")
+    return Span(start, end)
 
 
 def damaged(path: Path) -> InputError:

@@ -1,6 +1,6 @@
 """Summaries/<id>.000: a session's settings, its counts of flags, and when the mask was on."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from apneacheck_adapters.philips.settings import Therapy
 VERSION = 18
 MAX_BYTES = 8 * 2**20
 MAX_ENTRIES = 1000
+MAX_SLICES = 2 * MAX_STRETCHES
 MASK_ON = 2
 MODE = 0x1200
 MODES: dict[float, str] = {
@@ -33,11 +34,10 @@ _DATE_BYTES = {14: 4, 15: 4, 16: 9}
 
 
 class Summary(NamedTuple):
-    """`mask_on` is None where OSCAR counts the whole session as use."""
-
+    span: Span
     therapy: Therapy
     counts: Mapping[int, float]
-    mask_on: Spans | None
+    mask_on: Spans
 
 
 def read_span(path: Path) -> Span:
@@ -50,20 +50,29 @@ def read_span(path: Path) -> Span:
 def read_summary(path: Path) -> Summary:
     stream = Stream(read_whole(path, MAX_BYTES))
     try:
-        if (version := read_header(stream).version) != VERSION:
+        version, span = read_header(stream)
+        if version != VERSION:
             raise unknown_version(path, version)
         settings = _read_settings(stream)
         counts = dict(stream.table("Id", MAX_ENTRIES))
         _skip_statistics(stream)
-        slices = stream.table("qIH", 2 * MAX_STRETCHES)
+        slices = stream.table("qIH", MAX_SLICES)
     except (EOFError, ValueError) as error:
         raise damaged(path) from error
-    mask_on = Spans.of(
-        (start / 1000, (start + length) / 1000)
-        for start, length, status in slices
-        if status == MASK_ON
-    )
-    return Summary(_therapy(settings), counts, mask_on if slices else None)
+    return make_summary(span, settings, counts, [(at, at + ms, state) for at, ms, state in slices])
+
+
+def make_summary(
+    span: Span,
+    settings: Mapping[int, float],
+    counts: Mapping[int, float],
+    slices: Sequence[tuple[int, int, int]],
+) -> Summary:
+    """A slice is a start and an end in ms, and a status. With none, all of a session is use."""
+    mask_on = Spans.of([span])
+    if slices:
+        mask_on &= Spans.of((a / 1000, b / 1000) for a, b, status in slices if status == MASK_ON)
+    return Summary(span, _therapy(settings), counts, mask_on)
 
 
 def _read_settings(stream: Stream) -> dict[int, float]:

@@ -27,8 +27,14 @@ class Listed(NamedTuple):
     has_second_value: bool = False
 
 
-def usual_lists(seconds):
-    flow = np.round(250 * np.sin(np.arange(5 * seconds) * np.pi / 10))
+def breathing(seed, seconds):
+    """At 5 Hz. As in life, no two stretches are the same."""
+    noise = np.random.default_rng(seed).integers(-20, 1, 5 * seconds)
+    return np.round(250 * np.sin(np.arange(5 * seconds) * np.pi / 10)) + noise
+
+
+def usual_lists(seconds, seed=0):
+    flow = breathing(seed, seconds)
     return [
         Listed(0x1803, [4], (50,), has_second_value=True),
         Listed(FLOW, flow, step_ms=200, gain=0.12),
@@ -102,10 +108,12 @@ def write_device(data, loader="Prisma", brand="Löwenstein", serial=SERIAL, kind
 
 def write_session(folder, number=1, start=EVENING, seconds=1800, lists=None, mask_on=(), **options):
     """Returns the file of its details."""
-    body = payload(usual_lists(seconds) if lists is None else lists, start)
+    lists = usual_lists(seconds, number) if lists is None else lists
+    body = payload(lists, start)
     file = folder / "Events" / f"{number:08x}.001"
     file.write_bytes(detail(number, start, seconds, body, **options))
-    write_summary(folder, number, start, seconds, {OBSTRUCTIVE: 1, HYPOPNEA: 1}, mask_on)
+    counts = {one.channel: len(one.raw) for one in lists}
+    write_summary(folder, number, start, seconds, counts, mask_on)
     return file
 
 
@@ -120,7 +128,10 @@ def write_switches(folder, enabled):
     )
 
 
-def write_index(folder, enabled):
-    entries = "".join(f'<session id="{n}" enabled="{on:d}"/>' for n, on in enabled.items())
+def write_index(folder, enabled, spans=None):
+    entries = ""
+    for number, is_on in enabled.items():
+        first, last = (1000 * edge for edge in (spans or {}).get(number, (0, 0)))
+        entries += f'<session id="{number}" enabled="{is_on:d}" first="{first}" last="{last}"/>'
     text = f"<!DOCTYPE OSCAR_SessionIndex><sessions>{entries}</sessions>"
     (folder / "Summaries.xml.gz").write_bytes(gzip.compress(text.encode()))

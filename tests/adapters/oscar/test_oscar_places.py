@@ -59,6 +59,11 @@ def test_default_folders_of_both_versions(home, documents):
     assert places.usual_places() == both
 
 
+def test_an_oscar_2_folder_with_only_its_database(home):
+    write(home / "Documents" / "OSCAR20_Data" / "oscar.db")
+    assert places.usual_places() == [home / "Documents" / "OSCAR20_Data"]
+
+
 def test_the_folder_chosen_on_linux(home):
     default, chosen = (data_folder(home / name) for name in ("Documents/OSCAR_Data", "Zoë, nuit"))
     settings = home / ".config" / "OSCAR_Team" / "OSCAR.conf"
@@ -68,10 +73,11 @@ def test_the_folder_chosen_on_linux(home):
     assert places.usual_places() == [default]
 
 
-def test_the_folder_chosen_on_macos(home):
+@pytest.mark.parametrize("domain", ["org.oscar-team", "com.oscar_team"])
+def test_the_folder_chosen_on_macos(home, domain):
     places.sys.platform = "darwin"
     chosen = data_folder(home / "elsewhere")
-    settings = home / "Library" / "Preferences" / "org.oscar-team.OSCAR 2.0.plist"
+    settings = home / "Library" / "Preferences" / f"{domain}.OSCAR 2.0.plist"
     write(settings, plistlib.dumps({"Settings.AppData": str(chosen)}, fmt=plistlib.FMT_BINARY))
     assert places.usual_places() == [chosen]
     for damaged in (b"bplist00", b"<plist><dict>", plistlib.dumps([1]), b""):

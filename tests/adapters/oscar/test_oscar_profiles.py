@@ -193,15 +193,6 @@ def test_a_dreamstation_2_is_read_from_its_sessions_without_failure(data):
         assert (got.night.device.maker, got.night.airflow.hours, got.notes) == ("Philips", 0.5, [])
 
 
-def test_an_oscar_2_folder_is_read_from_its_backup(data):
-    cards.write_card(data / "Profiles" / "Erika" / "PRS1_P1234567890AB" / "Backup")
-    (data / "oscar.db").write_bytes(b"SQLite format 3\0")
-    got = read(data)
-    assert (got.night.reference.ahi, got.failures) == (10, [])
-    assert "OSCAR 2" in got.text
-    assert readers()["oscar"].protects(data) == "an OSCAR data folder"
-
-
 @pytest.mark.parametrize("loader", ["PRS1", "ResMed"])
 def test_a_daylight_saving_night_neither_tears_nor_overlaps(data, loader):
     change = int(datetime(2026, 10, 25, 1, tzinfo=UTC).timestamp())

@@ -1,11 +1,17 @@
-"""Real session files, and profiles that the real OSCAR makes from real cards."""
+"""Real session files, and profiles that the real OSCAR makes from real cards.
 
+Each is also converted for OSCAR 2, and must give the same there.
+"""
+
+import shutil
 import struct
 from collections import Counter
 from datetime import date, datetime
 
 import pytest
 
+from adapters.oscar.oscar_databases import convert
+from adapters.oscar.oscar_profiles import write_device
 from adapters.philips.reading import gist, read, samples
 from apneacheck import score_night, to_seconds
 from real_oscar import oscar  # noqa: F401
@@ -34,6 +40,24 @@ def assert_same_results(nights, copies):
                 assert theirs.result.metric(name, "ahi") == pytest.approx(ahi, abs=0.01)
 
 
+def assert_same_in_oscar_2(old, new):
+    convert(old, new)
+    nights, copies = (read(data, tz=ZONE, only=["oscar"]).nights for data in (old, new))
+    assert_same_results([n for n in nights if n.airflow], [n for n in copies if n.airflow])
+    assert [(gist(n), n.device, set(n.signals)) for n in copies] == [
+        (gist(n), n.device, set(n.signals)) for n in nights
+    ]
+    alone, together = read(old, tz=ZONE), read(old, new, tz=ZONE)
+    assert list(map(gist, together.nights)) == list(map(gist, alone.nights))
+
+
+def test_real_session_files_in_oscar_2(corpus, tmp_path):
+    device = write_device(tmp_path / "old", "ResMed")
+    for file in (corpus / "oscar-profile").rglob("*.001"):
+        shutil.copyfile(file, device / "Events" / file.name)
+    assert_same_in_oscar_2(tmp_path / "old", tmp_path / "new")
+
+
 def test_real_session_files(corpus):
     got = read(corpus / "oscar-profile")
     kinds = Counter(flag.kind for night in got.nights for flag in night.reference.events)
@@ -51,13 +75,16 @@ def test_a_compressed_profile_from_the_philips_card(corpus, tmp_path, oscar):  #
     imported = oscar(card, WORK=tmp_path, OSCAR_TZ=ZONE)
     assert {file.read_bytes()[32] for file in profile.glob("*/Events/*")} == {1}
 
-    nights = read(card, tz=ZONE).nights
+    direct = read(card, tz=ZONE)
+    nights = direct.nights
     assert {str(night.date): night.reference.ahi for night in nights} == pytest.approx(
         {day["Date"]: float(day["AHI"]) for day in imported.days}, abs=0.05
     )
     assert_same_results(nights, read(profile, tz=ZONE, only=["oscar"]).nights)
     together = read(imported.data_folder, card, tz=ZONE)
-    assert (list(map(gist, together.nights)), together.notes) == (list(map(gist, nights)), [])
+    assert list(map(gist, together.nights)) == list(map(gist, nights))
+    assert together.notes == direct.notes
+    assert_same_in_oscar_2(imported.data_folder, tmp_path / "OSCAR20_Data")
 
 
 def test_a_profile_from_a_resmed_card_and_an_oximeter(corpus, tmp_path, oscar):  # noqa: F811
@@ -78,3 +105,4 @@ def test_a_profile_from_a_resmed_card_and_an_oximeter(corpus, tmp_path, oscar): 
     (night,) = (night for night in together.nights if "spo2" in night.signals)
     assert (night.date, samples(night, "spo2").tolist()) == (date(2026, 3, 9), spo2)
     assert night.signals["spo2"].spans[0].start == to_seconds(datetime(2026, 3, 10, 0, 30))
+    assert_same_in_oscar_2(data, tmp_path / "OSCAR20_Data")

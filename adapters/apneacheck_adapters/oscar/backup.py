@@ -1,0 +1,23 @@
+"""The machine's own account of each day, from OSCAR's backup of a ResMed card."""
+
+from contextlib import suppress
+from datetime import date
+from pathlib import Path
+
+from apneacheck import InputError
+from apneacheck_adapters.copies import DailySummary
+from apneacheck_adapters.files import children
+from apneacheck_adapters.resmed.container import peek
+from apneacheck_adapters.resmed.layout import kind_of
+from apneacheck_adapters.resmed.summary import read_summaries
+
+
+def daily_summaries(device: Path) -> dict[date, DailySummary]:
+    """From the latest STR.edf. If it is damaged, the card's reader says so."""
+    backup = children(device).get("backup")
+    for file in children(backup).values() if backup else ():
+        with suppress(InputError):
+            if kind_of(file) == "STR" and (header := peek(file)) and header.start:
+                days = read_summaries(file, header.start, is_series_11=header.is_series_11)
+                return {night: DailySummary(day.sessions, day.ahi) for night, day in days.items()}
+    return {}
