@@ -4,11 +4,11 @@ import shutil
 from datetime import datetime
 from pathlib import Path
 
+import edfio
 import numpy as np
-from pyedflib import FILETYPE_EDF, highlevel
 
 from apneacheck import to_datetime
-from apneacheck_adapters.simulator import Cpap, Cue, Lab, Sleeper, simulate, write_card
+from apneacheck_adapters.simulator import Cue, Lab, Sleeper, simulate, write_card
 
 MINUTE = 60
 # Label, unit and range.
@@ -32,17 +32,16 @@ def make_card(folder: Path) -> None:
         seed=1,
         start=datetime(2025, 1, 6, 23, 10),
     )
-    overlooked = simulate(
-        Sleeper(
-            obstructive_apneas_per_hour=7,
-            central_apneas_per_hour=2,
-            obstructive_hypopneas_per_hour=4,
-            reras_per_hour=2,
-            sighs_per_hour=1,
-        ),
+    # A loop gain near 1 makes breathing wax and wane without pauses, which a machine passes over.
+    periodic = simulate(
+        Sleeper(obstructive_apneas_per_hour=4, central_apneas_per_hour=2, sighs_per_hour=1),
         hours=150 / 60,
         seed=2,
         start=datetime(2025, 1, 7, 22, 45),
+        script=[
+            Cue(at * MINUTE, minutes * MINUTE, "periodic_breathing", loop_gain=1.01)
+            for at, minutes in ((20, 25), (70, 20), (110, 15))
+        ],
     )
     restless = simulate(
         Sleeper(cycle_s=55, obstructive_apneas_per_hour=2, sighs_per_hour=2),
@@ -58,8 +57,7 @@ def make_card(folder: Path) -> None:
             Cue(111 * MINUTE, 3 * MINUTE, "wake"),
         ],
     )
-    nights = [calm.card_night(), overlooked.card_night(Cpap(misses=0.7)), restless.card_night()]
-    write_card(folder, nights)
+    write_card(folder, [night.card_night() for night in (calm, periodic, restless)])
 
 
 def make_study(folder: Path) -> None:
@@ -86,18 +84,20 @@ def make_study(folder: Path) -> None:
 
     folder.mkdir(parents=True)
     segments = [night.signals[role].segments[0] for role in STUDY_CHANNELS]
-    highlevel.write_edf(
-        str(folder / "simulated-study.edf"),
-        [segment.samples.astype(float) for segment in segments],
-        [
-            highlevel.make_signal_header(label, unit, round(segment.rate), low, high)
-            for (label, unit, low, high), segment in zip(
-                STUDY_CHANNELS.values(), segments, strict=True
-            )
-        ],
-        highlevel.make_header(patientname="Simulated", startdate=to_datetime(truth.start)),
-        file_type=FILETYPE_EDF,
-    )
+    signals = [
+        edfio.EdfSignal(
+            np.clip(segment.samples.astype(float), low, high),
+            segment.rate,
+            label=label,
+            physical_dimension=unit,
+            physical_range=(low, high),
+        )
+        for (label, unit, low, high), segment in zip(STUDY_CHANNELS.values(), segments, strict=True)
+    ]
+    start = to_datetime(truth.start)
+    recording = edfio.Recording(startdate=start.date())
+    study = edfio.Edf(signals, starttime=start.time(), recording=recording)
+    study.write(folder / "simulated-study.edf")
     scored = (event for event in truth.events if event.in_ahi or event.kind == "rera")
     marks = [*truth.stages, *truth.positions, *truth.arousals, *scored]
     rows = [

@@ -19,19 +19,27 @@ _PLACES = (_HERE / "resmed-card", _HERE.parents[2] / "sample_sessions" / "resmed
     metavar="DIR",
     help="Folder for the results. Default: apneacheck-demo.",
 )
+@click.option(
+    "--plugin",
+    "plugins",
+    type=click.Path(path_type=Path),
+    multiple=True,
+    metavar="FILE",
+    help="Try a plugin in a .py file.",
+)
 @click.pass_context
-def demo(context: click.Context, out: Path) -> None:
+def demo(context: click.Context, out: Path, plugins: tuple[Path, ...]) -> None:
     """Try apneacheck on a simulated card."""
     card = next((place for place in _PLACES if place.is_dir()), None)
     if card is None:
         raise InputError("The sample card is missing from this installation. Install it again.")
     click.echo(
         "These three short nights are simulated, and come from no real person. "
-        "On the second, the simulated machine misses most events."
+        "On the second, breathing waxes and wanes, in dips that a machine does not count."
     )
     root = context.find_root().command
     assert isinstance(root, click.Group)
-    context.invoke(root.commands["analyze"], paths=(card,), out=out)
+    context.invoke(root.commands["analyze"], paths=(card,), out=out, plugins=plugins)
     click.echo("To check your own card: apneacheck analyze PATH")
 
 
