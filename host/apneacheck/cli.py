@@ -1,6 +1,7 @@
 """The command line. Exit status: 0 done, 1 done but something failed, 2 nothing usable."""
 
 import io
+import os
 import sys
 from functools import cached_property
 from pathlib import Path
@@ -11,6 +12,7 @@ import click
 from apneacheck.commands import PATH, analysis_options, analyze_in_terminal, plugin_option
 from apneacheck.problems import InputError, describe_error
 from apneacheck.registry import load_plugins
+from apneacheck.windows import typed_arguments
 
 
 class _Commands(click.Group):
@@ -26,10 +28,16 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         return self.commands.get(cmd_name) or self._from_plugins.get(cmd_name)
 
+    def main(self, *args: Any, **options: Any) -> Any:
+        sys.argv[1:] = typed_arguments()
+        return super().main(*args, **options)
+
     def invoke(self, ctx: click.Context) -> None:
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
-                stream.reconfigure(errors="replace")  # Legacy consoles lack most characters.
+                # Windows' code page for redirected output lacks most letters, as old consoles do.
+                keep = stream.isatty() or "PYTHONIOENCODING" in os.environ
+                stream.reconfigure(encoding=None if keep else "utf-8", errors="replace")
         try:
             super().invoke(ctx)
         except BrokenPipeError:

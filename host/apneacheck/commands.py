@@ -1,6 +1,5 @@
 """What a command that analyses recordings needs, be it ours or a plugin's."""
 
-import os
 from collections.abc import Callable
 from datetime import date, datetime
 from pathlib import Path
@@ -10,20 +9,15 @@ import click
 
 from apneacheck.discovery import locate
 from apneacheck.pipeline import analyze
-from apneacheck.problems import InputError
+from apneacheck.problems import InputError, collect_notes
 from apneacheck.registry import load_plugins
 from apneacheck.results import Run
 
-
-class _Path(click.Path):
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        # Windows reads the end of "E:\" as an escaped quote, and hands over E:".
-        if isinstance(value, str) and value.endswith('"') and not os.path.exists(value):
-            value = value.removesuffix('"') + os.sep
-        return super().convert(value, param, ctx)
-
-
-PATH = _Path(path_type=Path)
+PATH = click.Path(path_type=Path)
+_NOTHING_FOUND = (
+    "No card and no OSCAR data folder was found. Plug in the card, or name its folder: "
+    "apneacheck analyze PATH"
+)
 
 
 def _day(_context: click.Context, _option: click.Parameter, value: datetime | None) -> date | None:
@@ -83,12 +77,10 @@ def analyze_in_terminal(paths: tuple[Path, ...], **options: Any) -> Run:
     from apneacheck.terminal.messages import print_notes, progress_bar
 
     if not paths:
-        paths = tuple(locate(load_plugins(options.get("plugins", ())).readers))
+        with collect_notes() as refusals:
+            paths = tuple(locate(load_plugins(options.get("plugins", ())).readers))
         if not paths:
-            raise InputError(
-                "No card and no OSCAR data folder was found. Plug in the card, or name its folder: "
-                "apneacheck analyze PATH"
-            )
+            raise InputError("\n".join(refusal.text for refusal in refusals) or _NOTHING_FOUND)
         click.echo("\n".join(f"Found {path}" for path in paths))
     with progress_bar() as progress:
         run = analyze(*paths, progress=progress, **options)

@@ -4,6 +4,7 @@ import filecmp
 import json
 import os
 import shutil
+import time
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
@@ -14,6 +15,7 @@ from apneacheck.readers import Reader
 MANIFEST = ".apneacheck-files.json"
 WORK = ".apneacheck-cache"
 FORMAT = 1
+PAUSES_S = (0.05, 0.1, 0.2, 0.4, 0.8)
 
 
 def refuse_protected(out: Path, readers: Iterable[Reader]) -> None:
@@ -36,6 +38,18 @@ def is_inner_path(name: str) -> bool:
     path = PurePosixPath(name)
     hidden = any(part.startswith(".") for part in path.parts)
     return bool(path.parts) and not (hidden or path.is_absolute() or "\\" in name or ":" in name)
+
+
+def _move(source: Path, target: Path) -> None:
+    """On Windows, a virus scanner or a sync program holds a new file for a moment."""
+    for pause in PAUSES_S:
+        try:
+            source.replace(target)
+        except PermissionError:
+            time.sleep(pause)
+        else:
+            return
+    source.replace(target)
 
 
 class OutputFolder:
@@ -98,11 +112,12 @@ class OutputFolder:
         try:
             for source, target in steps:
                 target.parent.mkdir(parents=True, exist_ok=True)
-                source.replace(target)
-                done.append((source, target))
+                done.append((source, target))  # First, since Ctrl+C can come at any moment.
+                _move(source, target)
         except BaseException:
             for source, target in reversed(done):
-                target.replace(source)
+                if not source.exists():
+                    _move(target, source)
             raise
 
     def _refuse_foreign(self, name: str, new: Path) -> None:
@@ -139,4 +154,4 @@ class OutputFolder:
         manifest = {"format": FORMAT, "job": self._job, "files": files}
         draft = self.work / "manifest"
         draft.write_text(json.dumps(manifest, indent=0), encoding="utf-8")
-        draft.replace(self.root / MANIFEST)
+        _move(draft, self.root / MANIFEST)

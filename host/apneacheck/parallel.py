@@ -31,7 +31,9 @@ def analyze_nights(
     sources: Sequence[Source], setup: Setup, jobs: int | None, executor: Executor | None
 ) -> Iterator[tuple[Source, Done]]:
     if jobs is None:
-        worthwhile = sum(bool(source.files) for source in sources) // NIGHTS_PER_PROCESS
+        worthwhile = (
+            sum(bool(source.files or source.flow_hours) for source in sources) // NIGHTS_PER_PROCESS
+        )
         jobs = min(os.cpu_count() or 1, MAX_DEFAULT_JOBS, worthwhile)
     jobs = min(jobs, len(sources))
     if executor:

@@ -26,7 +26,7 @@ from apneacheck.discovery import find_sources
 from apneacheck.jobs import Setup, prepare, render
 from apneacheck.night import Night
 from apneacheck.output import OutputFolder, refuse_protected
-from apneacheck.problems import InputError, Note, collect_notes, describe_error
+from apneacheck.problems import InputError, Note, collect_notes, describe_error, how_to_allow
 from apneacheck.readers import ReadOptions, Source
 from apneacheck.registry import load_plugins
 from apneacheck.results import Run, ScoredNight
@@ -148,10 +148,12 @@ def _store(
         output.commit()
         cache.prune()
     except OSError as error:
+        refused = isinstance(error, PermissionError)
+        remedy = f"If none has, permission was refused. {how_to_allow()}" if refused else ""
         raise InputError(
             f"The results could not be written to {out} ({describe_error(error)}). Earlier "
-            "results are unchanged. Free some space, close any program that has them open, "
-            "or choose another folder with --out."
+            "results are unchanged. Free some space, choose another folder with --out, or close "
+            f"any program that has them open. {remedy}".strip()
         ) from error
     return run
 

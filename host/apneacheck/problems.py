@@ -1,5 +1,6 @@
 """How readers and detectors say that something is wrong."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -50,6 +51,16 @@ def collect_notes() -> Iterator[list[Note]]:
 def describe_error(error: BaseException) -> str:
     """One line for the user, without the folders that an OSError would name."""
     return printable(_describe(error))
+
+
+def how_to_allow() -> str:
+    """The remedy for a refused permission."""
+    if sys.platform == "darwin":
+        return (
+            "Allow it in System Settings, under Privacy & Security, Files and Folders, for the "
+            "program that started apneacheck (usually Terminal)."
+        )
+    return "Allow it in the folder's permissions, or in your security program."
 
 
 def printable(text: str) -> str:

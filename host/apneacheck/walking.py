@@ -9,10 +9,11 @@ import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
+from stat import S_ISDIR
 from tempfile import mkdtemp
 
 from apneacheck.output import MANIFEST
-from apneacheck.problems import InputError, describe_error, note
+from apneacheck.problems import InputError, describe_error, how_to_allow, note
 
 MAX_DEPTH = 12
 MAX_FILES = 500_000
@@ -21,15 +22,13 @@ MAX_ZIP_BYTES = 50 * 2**30
 MAX_ZIP_RATIO = 100
 ZIP_ALLOWANCE_BYTES = 64 * 2**20
 _FORBIDDEN = re.compile(r'[<>:"|?*\0-\x1f]|[. ]$')  # In a file name, on Windows.
+_DRIVE_NOT_READY = 21
 _UNPACKING_ERRORS = (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
 
 def list_files(path: Path, scratch: Path) -> list[Path]:
     """Only a zip that the user names is unpacked, so archives never nest."""
-    if not path.exists():
-        raise InputError(
-            f"{path} does not exist. Check the spelling, and that the card is plugged in."
-        )
+    _require_access(path)
     if path.is_file() and path.suffix.lower() != ".zip":
         return [Path(os.path.abspath(path))]
     root = _unzip(path, Path(mkdtemp(dir=scratch))) if path.is_file() else path
@@ -39,6 +38,20 @@ def list_files(path: Path, scratch: Path) -> list[Path]:
         if len(files) > MAX_FILES:
             raise InputError(f"{path} holds over {MAX_FILES:,} files. Name the card's own folder.")
     return files
+
+
+def _require_access(path: Path) -> None:
+    try:
+        if S_ISDIR(path.stat().st_mode):
+            os.scandir(path).close()
+    except PermissionError as error:
+        if getattr(error, "winerror", None) != _DRIVE_NOT_READY:
+            raise InputError(f"Permission to read {path} was refused. {how_to_allow()}") from error
+        raise InputError(f"{path} is an empty drive. Put the card in.") from error
+    except OSError as error:
+        raise InputError(
+            f"{path} does not exist. Check the spelling, and that the card is plugged in."
+        ) from error
 
 
 def _walk(folder: Path, depth: int, seen: set[str]) -> Iterator[Path]:
