@@ -8,6 +8,10 @@ _REWORDED = {
         "folder if your computer or its antivirus asks"
     ),
     r", or choose another folder with --out": "",
+    r"Choose another folder with --out, such as one in your Documents": (
+        "Move the recordings that lie there into a folder of their own"
+    ),
+    r"Choose another folder with --out": "Move that folder away",
     r"The folder after --oximeter": "The oximeter's folder",
     r"Check the spelling, and that": "Check that",
     r"(?<=\. )Name (?=a |the )": "Choose ",

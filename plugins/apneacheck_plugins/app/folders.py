@@ -68,10 +68,11 @@ def show_folder(folder: Path) -> None:
 
 
 def _is_visible(entry: os.DirEntry[str]) -> bool:
-    attributes = (
-        entry.stat(follow_symlinks=False).st_file_attributes if sys.platform == "win32" else 0
-    )
-    return not (entry.name.startswith((".", "$")) or attributes & stat.FILE_ATTRIBUTE_HIDDEN)
+    is_marked = False
+    if sys.platform == "win32":
+        attributes = entry.stat(follow_symlinks=False).st_file_attributes
+        is_marked = bool(attributes & stat.FILE_ATTRIBUTE_HIDDEN)
+    return not (is_marked or entry.name.startswith((".", "$")))
 
 
 def _shortcuts() -> list[Entry]:

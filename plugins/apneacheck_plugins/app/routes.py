@@ -7,6 +7,7 @@ from functools import partial
 from importlib.resources import files
 from mimetypes import MimeTypes
 from pathlib import Path, PurePosixPath
+from threading import Timer
 from typing import Any
 
 import msgspec
@@ -17,7 +18,7 @@ from apneacheck_plugins.app import tasks
 from apneacheck_plugins.app.folders import list_folder, show_folder
 from apneacheck_plugins.app.job import Job
 from apneacheck_plugins.app.memory import PERIODS, Choices, Storage
-from apneacheck_plugins.app.places import offer
+from apneacheck_plugins.app.places import found_places, offer
 
 REPORTS_SHOWN = 8
 _PLUGINS = files("apneacheck_plugins")
@@ -103,7 +104,7 @@ class Routes:
         folder = request.args["folder"]
         self._existing(folder)
         if not (self.job.is_running and self.job.name == folder):  # The page was reloaded.
-            self.job.start(folder, partial(tasks.export, self.storage, folder))
+            self.job.start(folder, partial(tasks.export, self.storage, folder, found_places()))
         return self.status()
 
     def cancel(self) -> Json:
@@ -118,10 +119,9 @@ class Routes:
         show_folder(folder)
         return {}
 
-    def quit(self) -> Response:
-        response = Response("{}", mimetype="application/json")
-        response.call_on_close(self.end)
-        return response
+    def quit(self) -> Json:
+        Timer(0.3, self.end).start()  # Time for this answer to leave.
+        return {}
 
     def _existing(self, name: str) -> Path:
         return self.storage.find(name) or abort(404)

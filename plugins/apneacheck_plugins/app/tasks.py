@@ -18,7 +18,6 @@ from apneacheck import InputError, analyze, collect_notes, list_nights
 from apneacheck_plugins.app.advice import without_options
 from apneacheck_plugins.app.job import Status, Tell
 from apneacheck_plugins.app.memory import PERIODS, Checked, Choices, Memory, Place, Storage
-from apneacheck_plugins.app.places import found_places
 
 EXPORT = "For OSCAR"
 MAX_COPIED_BYTES = 2**30
@@ -33,12 +32,12 @@ def check(storage: Storage, choices: Choices, tell: Tell) -> Status:
     oximeters = () if place.kind == "sample" else choices.oximeters
     with _as_one_path(oximeters) as oximeter:
         memory = storage.recall()
-        is_carried_over = oximeters == memory.choices.oximeters and machine != memory.machine
+        is_mixed = machine != memory.machine and set(oximeters) & set(memory.choices.oximeters)
         if place.kind != "sample":
             memory.choices, memory.machine = choices, machine
         folder = f"{_folder_for(place, recording, machine, memory, storage.results)}/{period}"
         storage.remember(memory)
-        if oximeters and is_carried_over:
+        if is_mixed:
             raise InputError(
                 "This is another machine than last time, but the oximeter files are the same. "
                 "If they are someone else's, remove them. If they belong to it, check again."
@@ -60,11 +59,11 @@ def check(storage: Storage, choices: Choices, tell: Tell) -> Status:
     return Status("done", folder=folder)
 
 
-def export(storage: Storage, folder: str, tell: Tell) -> Status:
-    """Export the nights of the report in `folder`."""
+def export(storage: Storage, folder: str, present: Sequence[Place], tell: Tell) -> Status:
+    """Export the nights of the report in `folder`. `present` is what is plugged in now."""
     if (checked := storage.recall().reports.get(folder)) is None:
         raise InputError("apneacheck no longer knows where these nights are. Check them again.")
-    path = _find_again(checked)
+    path = _find_again(checked, present)
     tell(Status("running", "Writing the nights for OSCAR"))
     with _as_one_path(checked.oximeters) as oximeter:
         said = _run_command(
@@ -120,10 +119,10 @@ def _folder_for(place: Place, recording: str, machine: str, memory: Memory, resu
     return memory.folders[key]
 
 
-def _find_again(checked: Checked) -> str:
+def _find_again(checked: Checked, present: Sequence[Place]) -> str:
     """By now a card can be under another drive letter, and another card under its own."""
     is_card = checked.place.kind == "card"
-    cards = [place for place in found_places() if place.kind == "card"] if is_card else []
+    cards = [place for place in present if is_card and place.kind == "card"]
     for path in dict.fromkeys(place.path for place in [checked.place, *cards]):
         if any(_digest(night.identity) == checked.machine for night in list_nights(path)):
             return path

@@ -32,5 +32,16 @@ for (const button of document.querySelectorAll("[data-show]")) {
   };
 }
 
+// Many people double-click everything. The second click would hit what the first brought up.
+document.querySelector(".app")?.addEventListener(
+  "click",
+  (event) => {
+    if (event.detail < 2 || event.target.id === "up") return;
+    event.preventDefault();
+    event.stopPropagation();
+  },
+  { capture: true },
+);
+
 // A PDF runs no script, so this page must stay open beside it.
 for (const link of document.querySelectorAll('a[href$=".pdf"]')) link.target = "_blank";

@@ -14,7 +14,7 @@ export async function follow(starting) {
   let isCancelling = false;
   cancel.onclick = () => {
     isCancelling = true;
-    order("cancel").catch(() => {});
+    Promise.resolve(starting).then(() => order("cancel")).catch(() => {});
   };
   showProblem("");
   byId("working").hidden = false;
