@@ -18,7 +18,8 @@ APNEACHECK = f'"{ON_WINDOWS}\\python\\python.exe" -m apneacheck'
 HOLD_A_TABLE = """
 import _winapi, os, sys, threading
 from apneacheck.cli import main
-held, replace = _winapi.CreateFile("Ночь/nights.csv", _winapi.GENERIC_READ, 1, 0, 3, 0, 0), os.replace
+held = _winapi.CreateFile("Ночь/nights.csv", _winapi.GENERIC_READ, 1, 0, 3, 0, 0)
+replace = os.replace
 def watched(*paths):
     try:
         replace(*paths)

@@ -15,11 +15,15 @@ from concurrent.futures import (
     ProcessPoolExecutor,
     wait,
 )
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from apneacheck.jobs import Done, Setup, analyze_night, failed_night
-from apneacheck.problems import describe_error
+from apneacheck.problems import CONTAINED, describe_error
 from apneacheck.readers import Source
+from apneacheck.registry import import_file
 
 # Starting a process costs about as much as this many nights.
 NIGHTS_PER_PROCESS = 6
@@ -90,6 +94,27 @@ def _follow_parent() -> None:
     threading.Thread(target=wait_and_exit, daemon=True).start()
 
 
+@dataclass(frozen=True)
+class _PluginFiles:
+    """Unpickling this imports the files, so that a source which follows it finds its reader."""
+
+    files: tuple[Path, ...]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _import_all, (self.files,)
+
+
+def _import_all(files: tuple[Path, ...]) -> _PluginFiles:
+    for file in files:
+        with suppress(*CONTAINED):  # The main process has named the failure.
+            import_file(file)
+    return _PluginFiles(files)
+
+
+def _analyze(_first: _PluginFiles, source: Source, setup: Setup) -> Done:
+    return analyze_night(source, setup)
+
+
 def _submit(
     executor: Executor,
     queue: deque[Source],
@@ -100,13 +125,13 @@ def _submit(
 ) -> Iterator[tuple[Source, Done | None]]:
     """None stands for a night whose process died."""
     running: dict[Future[Done], Source] = {}
-    stopped = False
+    plugins, stopped = _PluginFiles(setup.plugin_files), False
     try:
         while running or (queue and not stopped):
             while queue and not stopped and len(running) < limit:
                 source = queue.popleft()
                 try:
-                    running[executor.submit(analyze_night, source, setup)] = source
+                    running[executor.submit(_analyze, plugins, source, setup)] = source
                 except BrokenExecutor:
                     stopped = stop_on_crash
                     yield source, None

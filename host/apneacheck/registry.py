@@ -105,7 +105,7 @@ def _candidates(files: Iterable[Path]) -> Iterable[tuple[str, str, Callable[[], 
             origins[point.dist] = f"{metadata['Name']} {metadata['Version']}"
         found.append((point.name, origins[point.dist], point.load))
     yield from sorted(found, key=lambda it: (not it[1].startswith(f"{GROUP} "), it[0]))
-    yield from ((file.name, file.name, partial(_import_file, file)) for file in files)
+    yield from ((file.name, file.name, partial(import_file, file)) for file in files)
 
 
 def _verify(plugin: object) -> None:
@@ -117,12 +117,17 @@ def _verify(plugin: object) -> None:
     require_known(hook_names, [name for name in vars(hooks) if name.startswith(GROUP)], "hook")
 
 
-def _import_file(file: Path) -> ModuleType:
+def import_file(file: Path) -> ModuleType:
+    """Anew only when it has changed, since its functions reach other processes by their names."""
     spec = importlib.util.spec_from_file_location(f"apneacheck_trial_{file.stem}", file)
     if spec is None or spec.loader is None:
         raise InputError("it is not a .py file")
+    version = (file, file.read_bytes())
+    if getattr(sys.modules.get(spec.name), "__trial__", None) == version:
+        return sys.modules[spec.name]
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    exec(compile(file.read_bytes(), file, "exec"), vars(module))  # Leaves no __pycache__ behind.
+    exec(compile(version[1], file, "exec"), vars(module))  # Leaves no __pycache__ behind.
     if not any(hasattr(item, f"{GROUP}_impl") for item in vars(module).values()):
         raise InputError("it implements no hook: mark one with @hookimpl")
+    vars(module)["__trial__"] = version
     return module

@@ -115,3 +115,30 @@ def test_ctrl_c_while_the_workers_start_prints_no_traceback(card, tmp_path):
         os.killpg(main.pid, signal.SIGINT)
         said = main.stderr.read().decode()
     assert (main.returncode, said.count("\n"), said[:8]) == (130, 1, "Stopped.")
+
+
+READER = """
+import datetime, functools
+from apneacheck import Night, Reader, Source, Spans, hookimpl
+
+def load(date):
+    return Night(date=date, recording="diary", sessions=Spans.of([(0, 3600)]))
+
+def find(files, options):
+    for date in (datetime.date(2026, 1, day) for day in (1, 2, 3)):
+        later = functools.partial(load, date)
+        yield Source(date=date, recording="diary", identity="one", load=later)
+
+@hookimpl
+def apneacheck_readers():
+    return [Reader(name="diary", about="", claims=lambda file: file.suffix == ".diary", find=find)]
+"""
+
+
+@pytest.mark.parametrize("writers", [None, []])
+def test_a_reader_in_a_plugin_file_works_in_other_processes(tmp_path, writers):
+    (tmp_path / "mine.py").write_text(READER)
+    (tmp_path / "a.diary").touch()
+    plugins = [tmp_path / "mine.py"]
+    run = apneacheck.analyze(tmp_path / "a.diary", plugins=plugins, jobs=2, writers=writers)
+    assert ([night.hours for night in run], run.failures) == ([1, 1, 1], [])

@@ -10,7 +10,9 @@ import apneacheck
 SAMPLES = Path(__file__).parents[3] / "sample_sessions"
 
 
-def test_the_demo_says_it_is_simulated_and_shows_both_verdicts(run_cli, tmp_path, monkeypatch):
+def test_the_demo_says_it_is_simulated_and_has_a_night_with_uncounted_periodic_breathing(
+    run_cli, tmp_path, monkeypatch
+):
     monkeypatch.chdir(tmp_path)
     done = run_cli("demo")
     assert done.exit_code == 0, done.output
@@ -18,7 +20,10 @@ def test_the_demo_says_it_is_simulated_and_shows_both_verdicts(run_cli, tmp_path
     assert (tmp_path / "apneacheck-demo" / "report.html").is_file()
     with (tmp_path / "apneacheck-demo" / "nights.csv").open(encoding="utf-8") as file:
         nights = list(csv.DictReader(file))
-    assert [night["verdict"] for night in nights[:2]] == ["agrees", "machine may under-count"]
+    assert [night["answer"] for night in nights] == ["holds", "leaves out events", "holds"]
+    assert "periodic breathing" in nights[1]["answer_reason"]
+    assert nights[1]["verdict"] != "machine may under-count"  # It follows its maker's rule.
+    assert "F1" not in done.output
     assert all("simulated" in night["recording"] for night in nights)
     assert all(float(night["flow_hours"]) > 2 for night in nights)
 
