@@ -19,7 +19,8 @@ def apneacheck_detectors() -> list[Detector]:
             title="Sleep-lab rule",
             about="Counts events as a sleep lab would. An apnea is a fall in airflow of 90% for "
             "10 seconds. A fall of 30% counts as a hypopnea only if a drop in oxygen or an arousal "
-            "follows; from flow alone, a large recovery breath stands in for the arousal.",
+            "follows; from flow alone, periodic breathing or a large recovery breath stands in "
+            "for them.",
             needs=(("flow", "nasal_pressure", "thermistor", "thorax", "abdomen"),),
             uses=("breaths", "airflow_sensors", "snore", "desaturations", "spo2_readings"),
             headlines=("ahi",),

@@ -17,7 +17,7 @@ AROUSAL_WITHIN_S = 8
 
 
 class Proof(NamedTuple):
-    by: Literal["desaturation", "arousal", "recovery_breath"]
+    by: Literal["desaturation", "arousal", "periodic_breathing", "recovery_breath"]
     size: float = 0
 
     @property
@@ -32,6 +32,8 @@ class Proof(NamedTuple):
             return f"oxygen then fell {self.size:.0f} points"
         if self.by == "arousal":
             return "a scored arousal ended it"
+        if self.by == "periodic_breathing":
+            return "it is one of a regular run of dips (periodic breathing)"
         return f"a breath {self.size:.1f} times as large ended it (a stand-in for an arousal)"
 
 
@@ -53,9 +55,9 @@ class Witnesses:
         return any(earliest <= arousal.start <= latest for arousal in self.arousals or ())
 
     def takes_stand_in(self, dip: Fall, settings: Settings) -> bool:
-        """Whether a recovery breath may confirm this dip.
+        """Whether periodic breathing or a recovery breath may confirm this dip.
 
-        On a card it stands in for the arousal, oximeter or not, so that adding an oximeter loses
+        On a card they stand in for the arousal, oximeter or not, so that adding an oximeter loses
         no event. A study without arousals follows the manual's rule for home studies.
         """
         if settings.desaturation == 3 and self.arousals is not None:
@@ -63,14 +65,19 @@ class Witnesses:
         oxygen_decides = settings.desaturation == 4 or self.is_study
         return not (oxygen_decides and self.saw_oxygen(dip))
 
-    def confirm(self, dip: Fall, drop: float | None, settings: Settings) -> Proof | None:
+    def confirm(
+        self, dip: Fall, drop: float | None, periodic: Spans, settings: Settings
+    ) -> Proof | None:
         if drop is not None and drop >= settings.desaturation:
             return Proof("desaturation", drop)
         if settings.desaturation == 3 and self.arousal_ends(dip):
             return Proof("arousal")
-        if self.takes_stand_in(dip, settings) and (size := recovery_after(dip, settings)):
-            return Proof("recovery_breath", size)
-        return None
+        if not self.takes_stand_in(dip, settings):
+            return None
+        if periodic.contains((dip.start + dip.end) / 2):
+            return Proof("periodic_breathing")
+        size = recovery_after(dip, settings)
+        return Proof("recovery_breath", size) if size else None
 
     def lacking(self, dip: Fall, settings: Settings) -> str:
         """What was looked for in vain."""

@@ -46,6 +46,10 @@ class Fall(NamedTuple):
         first, stop = self.sensor.breaths.start.searchsorted((self.start, self.end))
         return slice(first, stop)
 
+    @property
+    def is_breathless(self) -> bool:
+        return self.breaths.start == self.breaths.stop
+
 
 Stretch = TypeVar("Stretch", Fall, Span)
 

@@ -5,6 +5,7 @@ from functools import partial
 
 from apneacheck import Context, Event, Findings, NotAssessable, Spans, events_per_hour, note
 from apneacheck_plugins.aasm.belts import working_belts
+from apneacheck_plugins.aasm.caveats import find_caveats
 from apneacheck_plugins.aasm.confirmation import Witnesses
 from apneacheck_plugins.aasm.explain import explain
 from apneacheck_plugins.aasm.indices import is_split, night_metrics
@@ -48,7 +49,16 @@ def score(context: Context) -> Findings:
     events = scorer.score()
     scored = sensors.scorable if scorer.sleep is None else sensors.scorable & scorer.sleep
     unscorable = unscorable_events(context["breaths"]) if "breaths" in context.inputs else []
-    metrics = night_metrics(events, scored, night, witnesses.oximetry, has_belts=bool(belts))
+    caveats = find_caveats(scorer, events, scored)
+    metrics = night_metrics(
+        events,
+        scored,
+        night,
+        oximetry=witnesses.oximetry,
+        periodic=scorer.periodic,
+        has_belts=bool(belts),
+        ahi_note=" ".join(caveats.values()),
+    )
     if witnesses.is_study:
         note(_basis({metric.name: metric.value for metric in metrics}))
     return Findings(
@@ -57,6 +67,7 @@ def score(context: Context) -> Findings:
         notes=list(_notes(scorer, scored, events)),
         scored=scored,
         explain=partial(explain, scorer, events, unscorable),
+        caveats=tuple(caveats),
     )
 
 

@@ -21,21 +21,25 @@ POSITIONS = {
     "prone": "on the front",
 }
 WEAK_EFFORT = "Belts can miss a weak effort, so some of these may be obstructive."
-STAND_IN = "Includes events confirmed by a recovery breath, a proxy for an arousal."
 
 
 def night_metrics(
-    events: Sequence[Event], scored: Spans, night: Night, oximetry: Spans, *, has_belts: bool
+    events: Sequence[Event],
+    scored: Spans,
+    night: Night,
+    *,
+    oximetry: Spans,
+    periodic: Spans,
+    has_belts: bool,
+    ahi_note: str,
 ) -> list[Metric]:
     """`scored` is the time that could be judged; with a hypnogram, only the sleep in it."""
     basis = "sleep" if night.stages else "recording"
     hours = scored.hours if scored.hours >= SHORTEST_H else None
 
     def index(name: str, label: str, chosen: Sequence[Event], note: str = "") -> Metric:
-        proxy = any(event.details.get("confirmed_by") == "recovery_breath" for event in chosen)
-        notes = (f"Per hour of {basis}.", note, STAND_IN if proxy else "")
         value = len(chosen) / hours if hours else None
-        return Metric(name, value, "/h", label=label, note=" ".join(filter(None, notes)))
+        return Metric(name, value, "/h", label=label, note=f"Per hour of {basis}. {note}".strip())
 
     def of(*kinds: str) -> list[Event]:
         return [event for event in events if event.kind in kinds]
@@ -45,7 +49,7 @@ def night_metrics(
     # Under the 4% rule, a dip with only an arousal is a RERA.
     dips = of("flow_reduction") + [event for event in of("rera") if "flatness" not in event.details]
     return [
-        index("ahi", "AHI by the sleep-lab rule", counted),
+        index("ahi", "AHI by the sleep-lab rule", counted, ahi_note),
         index("apnea_index", "Apneas alone", of(*APNEA_KINDS)),
         index("hypopnea_index", "Confirmed hypopneas", of(*HYPOPNEA_KINDS)),
         index(
@@ -68,6 +72,12 @@ def night_metrics(
         ),
         index("rdi", "Apneas, hypopneas and RERAs (RDI)", of(*AHI_KINDS, "rera")),
         *_type_metrics(of(*APNEA_KINDS), hours, has_belts),
+        Metric(
+            "periodic_minutes",
+            60 * (periodic & scored).hours,
+            "min",
+            label="Time in regular runs of dips or pauses (periodic breathing)",
+        ),
         Metric("hours", scored.hours, "h", label=f"Hours of {basis} that could be judged"),
         Metric("basis", basis, label="Indices are per hour of"),
         *(

@@ -18,7 +18,9 @@ from apneacheck_plugins.aasm.falls import (
     find_dips,
 )
 from apneacheck_plugins.aasm.limitation import find_limited_runs, release_after
+from apneacheck_plugins.aasm.moving_air import air_keeps_moving
 from apneacheck_plugins.aasm.obstruction import type_hypopnea
+from apneacheck_plugins.aasm.periodic import find_periodic
 from apneacheck_plugins.aasm.sensors import Sensors
 from apneacheck_plugins.aasm.settings import Settings
 from apneacheck_plugins.airway import ApneaType, type_apneas
@@ -44,10 +46,24 @@ class Scorer:
     def sleep(self) -> Spans | None:
         return self.night.sleep
 
+    @cached_property
+    def apneas(self) -> list[Fall]:
+        pauses = self._find(find_apneas, self.sensors.apneas)
+        return [p for p in pauses if not (self._is_contradicted(p) or self._moves_air(p))]
+
+    @cached_property
+    def dips(self) -> list[Fall]:
+        dips = self._find(partial(find_dips, apneas=self.apneas), self.sensors.hypopneas)
+        return [dip for dip in dips if not (dip.is_breathless and self._moves_air(dip))]
+
+    @cached_property
+    def periodic(self) -> Spans:
+        falls = sorted([*self.apneas, *self.dips], key=lambda fall: fall.start)
+        runs = (find_periodic(sensor, falls) & spans for sensor, spans in self.sensors.hypopneas)
+        return Spans.of(span for spans in runs for span in spans)
+
     def score(self) -> list[Event]:
-        apneas = self._find(find_apneas, self.sensors.apneas)
-        apneas = [apnea for apnea in apneas if not self._is_contradicted(apnea)]
-        dips = self._find(partial(find_dips, apneas=apneas), self.sensors.hypopneas)
+        apneas, dips = self.apneas, self.dips
         runs = self._find(find_limited_runs, self.sensors.hypopneas)
         runs = clear_of([*apneas, *dips], runs, AFTER_EVENT_S)
         drops = link_desaturations([*apneas, *dips], self.witnesses.desaturations)
@@ -82,6 +98,10 @@ class Scorer:
             if sensor is not apnea.sensor and spans.contains(apnea.span).all()
         )
 
+    def _moves_air(self, pause: Fall) -> bool:
+        """Only a machine's flow is in litres, and has a zero."""
+        return pause.sensor.role == "flow" and air_keeps_moving(pause, self.night.signals["flow"])
+
     def _apnea(self, fall: Fall, drop: float | None) -> Event:
         typed = type_by_belts(fall, self.belts, self.settings)
         if typed is None and fall.sensor.role == "flow":
@@ -93,7 +113,7 @@ class Scorer:
 
     def _dip(self, fall: Fall, drop: float | None) -> Event:
         margin = (fall.depth - self.settings.hypopnea_fall) / self.settings.hypopnea_fall
-        if proof := self.witnesses.confirm(fall, drop, self.settings):
+        if proof := self.witnesses.confirm(fall, drop, self.periodic, self.settings):
             kind, why = "hypopnea", ""
             if self.witnesses.is_study:
                 kind, why = type_hypopnea(fall, self.belts, self.snore)
