@@ -7,6 +7,8 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from msgspec import msgpack
+
 from apneacheck import InputError, Span, Spans
 from apneacheck_adapters.files import MAX_BYTES
 from apneacheck_adapters.oscar.channels import AHI_FLAGS, WANTED, Traces
@@ -94,7 +96,7 @@ def outline_rows(
 ) -> tuple[Rows, Spans]:
     """A session's store and when it has flow, without reading its waveforms."""
     lists = connection.execute(_OUTLINED_LISTS, (key,)).fetchall()
-    digest = hashlib.sha256(repr((lists, _summary_rows(connection, key))).encode()).hexdigest()
+    digest = hashlib.sha256(msgpack.encode((lists, _summary_rows(connection, key)))).hexdigest()
     rows = Rows(database, key, span, bool(lists) and not is_summary_only, digest[:24])
     longest = Spans.of([(span.start, span.start + MAX_SESSION_S)])
     try:

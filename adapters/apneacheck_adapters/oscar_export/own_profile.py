@@ -15,6 +15,7 @@ MARGIN_S = 30
 UNIX_TIME_OF_2001 = 978307200
 HEIGHTS = {**dict.fromkeys(APNEA_KINDS, 100), **dict.fromkeys(HYPOPNEA_KINDS, 50), "rera": 25}
 EDGE_S = 0.01
+EARLIEST_S = 3 * 86400  # Windows knows no local time near 1970.
 FLAGS = {
     True: "The airflow bears out this flag",
     False: "The airflow does not bear out this flag",
@@ -39,7 +40,7 @@ class Clock:
 
     def to_unix_s(self, night: Rescored) -> float:
         """What to add to this night's times: one offset for all of it, as in OSCAR."""
-        bedtime = to_datetime(night.sessions[0].start)
+        bedtime = to_datetime(max(night.sessions[0].start, EARLIEST_S))
         zoned = bedtime.replace(tzinfo=ZoneInfo(self.tz)) if self.tz else bedtime.astimezone()
         offset = zoned.utcoffset()
         return 60 * self.shift_minutes - (offset.total_seconds() if offset else 0)
