@@ -5,6 +5,7 @@ length tells them apart, so stillness counts once it outlasts any apnea. The lim
 """
 
 from bisect import bisect_left, bisect_right
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,11 +19,33 @@ FAINT_SHARE = 0.04
 SLOW_RATE = 4
 
 
+def in_rows(values: NDArray[Any], size: int) -> NDArray[Any]:
+    """Without the rest that fills no row."""
+    return values[: len(values) // size * size].reshape(-1, size)
+
+
+def smallest_step(values: NDArray[np.float32]) -> float:
+    """A quiet input flickers by this much. It is 0 for a constant."""
+    steps = abs(np.diff(values))
+    return float(steps.min(initial=steps.max(initial=0), where=steps > 0))
+
+
 def slowed(segment: Segment) -> tuple[NDArray[np.float64], float]:
     """The means of blocks of samples, with their rate, which is just enough for breathing."""
     step = max(1, int(segment.rate / SLOW_RATE))
-    blocks = segment.samples[: len(segment.samples) // step * step].reshape(-1, step)
-    return block_means(blocks), segment.rate / step
+    return block_means(in_rows(segment.samples, step)), segment.rate / step
+
+
+def resampled(signal: Signal, times: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The slowed signal at these times; NaN in a gap."""
+    values = np.full(len(times), np.nan)
+    for segment in signal:
+        slow, rate = slowed(segment)
+        if len(slow):
+            inside = slice(*np.searchsorted(times, (segment.start, segment.end)))
+            centres = segment.start + (np.arange(len(slow)) + 0.5) / rate - 0.5 / segment.rate
+            values[inside] = np.interp(times[inside], centres, slow)
+    return values
 
 
 def find_stuck(signal: Signal, seconds: float, values: tuple[float, ...] = ()) -> Spans:
@@ -38,17 +61,17 @@ def find_stuck(signal: Signal, seconds: float, values: tuple[float, ...] = ()) -
     return Spans.of(found)
 
 
-def find_lifeless(signal: Signal) -> Spans:
-    """Where a breathing sensor shows only a faint trace or noise for longer than any apnea."""
-    measured = [_measure(segment) for segment in signal]
-    live = np.concatenate([np.empty(0), *(swing[~is_noise] for swing, is_noise, _ in measured)])
-    if not len(live):
-        is_judged = any(len(swing) for swing, _, _ in measured)
+def find_faint(signal: Signal, breathing: Signal) -> Spans:
+    """Where a sensor shows only a faint trace of `breathing` for longer than any apnea."""
+    measured = [_swings(segment) for segment in signal]
+    live = np.concatenate([np.empty(0), *(_swings(segment)[0] for segment in breathing)])
+    if not live.any():
+        is_judged = any(len(swing) for swing, _ in measured)
         return signal.spans if is_judged else Spans()
-    faint = FAINT_SHARE * np.percentile(live, 75)
+    faint = FAINT_SHARE * np.percentile(live[live > 0], 75)
     found = []
-    for segment, (swing, is_noise, window_s) in zip(signal, measured, strict=True):
-        for first, last in zip(*find_runs(is_noise | (swing < faint)), strict=True):
+    for segment, (swing, window_s) in zip(signal, measured, strict=True):
+        for first, last in zip(*find_runs(swing < faint), strict=True):
             if (last - first) * window_s > LONGEST_APNEA_S:
                 # The sensor came off somewhere in the window before, and is back in the next.
                 start, end = segment.start + np.array([first - 1, last + 1]) * window_s
@@ -67,12 +90,8 @@ def without(signal: Signal, spans: Spans) -> Signal:
     )
 
 
-def _measure(segment: Segment) -> tuple[NDArray[np.float64], NDArray[np.bool_], float]:
-    """For each window its swing, and whether it is constant or noise; and a window's length."""
+def _swings(segment: Segment) -> tuple[NDArray[np.float64], float]:
+    """The swing in each window, and a window's length."""
     values, rate = slowed(segment)
     size = max(2, round(WINDOW_S * rate))
-    windows = values[: len(values) // size * size].reshape(-1, size)
-    swing = np.ptp(windows, axis=1)
-    # Noise changes from sample to sample by more than its own spread; breathing by far less.
-    is_jagged = np.square(np.diff(windows)).mean(axis=1) > windows.var(axis=1)
-    return swing, (swing == 0) | (is_jagged & (rate >= SLOW_RATE)), size / rate
+    return np.ptp(in_rows(values, size), axis=1), size / rate

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apneacheck import Segment, Signal, Spans, note
-from apneacheck_adapters.psg.dropouts import slowed
+from apneacheck_adapters.psg.dropouts import resampled
 from apneacheck_adapters.psg.terms import AIRFLOW, BELTS, NAMES
 
 EFFORT = "esophageal_pressure"
@@ -100,14 +100,7 @@ def _lead(flow: Windows, role: str, belt: Windows) -> float:
 
 def _windows(signal: Signal, times: NDArray[np.float64]) -> Windows:
     """One row for each window; NaN where it has a gap."""
-    values = np.full(len(times), np.nan)
-    for segment in signal:
-        slow, rate = slowed(segment)
-        if len(slow):
-            inside = slice(*np.searchsorted(times, (segment.start, segment.end)))
-            centres = segment.start + (np.arange(len(slow)) + 0.5) / rate - 0.5 / segment.rate
-            values[inside] = np.interp(times[inside], centres, slow)
-    return _centred(values.reshape(-1, WINDOW_S * RATE))
+    return _centred(resampled(signal, times).reshape(-1, WINDOW_S * RATE))
 
 
 def _typical(figures: NDArray[np.float64], breathing: Windows) -> float:

@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from apneacheck import InputError, Signal, Spans, note
-from apneacheck_adapters.psg.dropouts import WINDOW_S, find_lifeless, find_stuck, without
+from apneacheck_adapters.psg.connected import find_idle
+from apneacheck_adapters.psg.dropouts import WINDOW_S, find_faint, find_stuck, without
 from apneacheck_adapters.psg.header import Channel, Header
+from apneacheck_adapters.psg.liveness import find_breathless
 from apneacheck_adapters.psg.records import Annotation, Records, Thinning, read_records
 from apneacheck_adapters.psg.terms import BREATHING, NAMES
 from apneacheck_adapters.psg.units import convert
@@ -52,12 +52,13 @@ def read_channels(
         records = read_records(header, {c: _THINNING[role] for role, c in tried.items()})
         if len(records.runs) > MAX_STRETCHES:
             raise InputError(f"{header.path.name} has over {MAX_STRETCHES} gaps. Export it again.")
+        sessions = records.spans(start)
+        read = {role: _signal(records, channel, role, start) for role, channel in tried.items()}
+        sensors = {role: signal for role, signal in (signals | read).items() if role in BREATHING}
+        breathless = find_breathless(sensors, sessions) if read.keys() & sensors else {}
         for role, channel in tried.items():
-            if signal := _signal(records, channel, role, start):
+            if signal := _working(read[role], channel, role, breathless.get(role)):
                 signals[role], used[role] = signal, channel
-            else:
-                note(f'"{channel.label}" holds no usable {NAMES[role]} signal and was left out.')
-    sessions = records.spans(start)
     return Recording(
         sessions=sessions,
         signals=_without_pauses(signals, sessions),
@@ -99,20 +100,24 @@ def _is_readable(channel: Channel, role: str, header: Header) -> bool:
 def _signal(records: Records, channel: Channel, role: str, start: float) -> Signal:
     values = convert(records.values[channel].copy(), channel, role)
     rate = values.shape[1] / records.record_s
-    signal = Signal.of(
+    return Signal.of(
         segment
         for onset, rows in records.runs
         for segment in Signal.from_samples(start + onset, rate, values[rows].ravel())
     )
-    if role == "ecg":
-        return without(signal, find_stuck(signal, WINDOW_S))
-    if role == "snore" and not np.ptp(values):
-        return Signal()
-    if role not in BREATHING:
-        return signal
-    assert channel.ranges is not None
-    lost = find_lifeless(signal) | find_stuck(signal, WINDOW_S, channel.ranges[:2])
+
+
+def _working(signal: Signal, channel: Channel, role: str, breathless: Spans | None) -> Signal:
+    if breathless is None:
+        lost = find_idle(signal, role)
+    else:
+        assert channel.ranges is not None
+        # Loud noise must not set the size beside which breathing looks faint.
+        faint = find_faint(signal, without(signal, breathless))
+        lost = breathless | faint | find_stuck(signal, WINDOW_S, channel.ranges[:2])
     kept = without(signal, lost)
-    if lost and kept:
+    if not kept:
+        note(f'"{channel.label}" holds no usable {NAMES[role]} signal and was left out.')
+    elif lost:
         note(f'"{channel.label}" dropped out for {60 * lost.hours:.1f} min, which were left out.')
     return kept

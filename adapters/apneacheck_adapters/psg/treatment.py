@@ -4,13 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from apneacheck import Event, Signal, Spans, find_runs, note, to_datetime
+from apneacheck import Event, Spans, note, to_datetime
+from apneacheck_adapters.psg.connected import under_pressure
 from apneacheck_adapters.psg.recording import Recording
 from apneacheck_adapters.psg.roles import is_named_cpap
 from apneacheck_adapters.psg.settings import time_near
 
-THERAPY_CMH2O = (3, 35)
-STEP_S = 10
 # A mask fitting is shorter than this, and so is a break or a delay in switching on.
 BRIEF_S = 20 * 60
 BRIEF_SHARE = 0.1
@@ -38,7 +37,7 @@ def _evidence(recording: Recording, switches: Sequence[Event]) -> tuple[Spans, s
     start, end = recording.sessions[0].start, recording.sessions[-1].end
     signals, channels = recording.signals, recording.channels
     clues = [
-        (_under_pressure(signals[role]), f'"{channels[role].label}"')
+        (under_pressure(signals[role]), f'"{channels[role].label}"')
         for role in ("pressure", "mask_pressure", "epap")
         if role in signals
     ]
@@ -52,16 +51,6 @@ def _evidence(recording: Recording, switches: Sequence[Event]) -> tuple[Spans, s
             span = (start if first - start < brief else first, end if end - last < brief else last)
             return Spans.of([span]), evidence
     return Spans(), ""
-
-
-def _under_pressure(signal: Signal) -> Spans:
-    found = []
-    for part in signal:
-        size = max(1, round(STEP_S * part.rate))
-        means = part.samples[: len(part.samples) // size * size].reshape(-1, size).mean(axis=1)
-        runs = find_runs((means >= THERAPY_CMH2O[0]) & (means <= THERAPY_CMH2O[1]))
-        found += (part.start + np.column_stack(runs) * size / part.rate).tolist()
-    return Spans.of(found)
 
 
 def _switched_on(switches: Sequence[Event], end: float) -> Spans:

@@ -39,14 +39,14 @@ def convert(values: Samples, channel: Channel, role: str) -> Samples:
     if factor:
         values *= factor
     elif role == "flow":
-        values -= values.mean()
+        values -= values.clip(*np.percentile(values, (1, 99))).mean()
         values *= TYPICAL_PEAK_FLOW / max(float(np.percentile(abs(values), 90)), 1e-12)
         note(f'"{channel.label}" has no unit of flow, so its litres a minute are only nominal.')
     elif role == "esophageal_pressure":
         note(f'"{channel.label}" has no unit of pressure; its values were taken as cmH2O.')
     elif role in _UNITS and role != "ecg" and unit_of(channel):
         values[:] = np.nan  # A machine's output in volts says nothing without its scale.
-    elif role == "spo2" and values.max() <= 1.01:
+    elif role == "spo2" and _is_fraction(values):
         values *= 100
     if role == "leak":
         _subtract_vent(values, channel)
@@ -54,6 +54,13 @@ def convert(values: Samples, channel: Channel, role: str) -> Samples:
         low, high = _POSSIBLE[role]
         values[(values < low) | (values > high)] = np.nan
     return values.clip(None, 100) if role == "spo2" else values
+
+
+def _is_fraction(spo2: Samples) -> bool:
+    """Codes for "no reading" lie outside both ranges, and may fill most of the night."""
+    low, high = _POSSIBLE["spo2"]
+    fractions, percents = (((spo2 >= low / by) & (spo2 <= high / by)).sum() for by in (100, 1))
+    return bool(fractions > percents)
 
 
 def _subtract_vent(leak: Samples, channel: Channel) -> None:

@@ -37,6 +37,14 @@ def airflow(seconds=600, rate=10):
     return np.gradient(volume(seconds, rate)) * rate
 
 
+def heartbeats(seconds=600, rate=100):
+    return np.cos(np.pi * np.arange(round(seconds * rate)) / rate) ** 1000
+
+
+def snores(seconds=600, rate=100):
+    return volume(seconds, rate) ** 4 * np.sin(np.arange(round(seconds * rate)) * 1.6)
+
+
 def edf(traces=(), annotations=None, *, record_s=1, onsets=None, bdf=False, **fields):
     """`annotations` are (onset, duration, text); `fields` replace those of the header."""
     count = round(len(traces[0].samples) / traces[0].rate / record_s) if traces else 1

@@ -25,7 +25,7 @@ BELTS = 'chest "Resp chest", abdomen "Resp abdomen", SpO2 "SaO2", ECG "ECG"'
         (
             "nox-a1-2min",
             'nasal pressure "Nasal Pressure", chest "Chest", abdomen "Abdomen", '
-            'sum of the belts "RIP Sum", snore "Snoring", SpO2 "Saturation", pulse "Pulse", '
+            'sum of the belts "RIP Sum", SpO2 "Saturation", pulse "Pulse", '
             'ECG "ECG"',
             "nasal pressure",
         ),

@@ -9,7 +9,7 @@ import sys
 import numpy as np
 import pytest
 
-from adapters.psg.study_files import Trace, edf, recording, volume, write
+from adapters.psg.study_files import Trace, edf, heartbeats, recording, snores, volume, write
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
 
@@ -96,7 +96,10 @@ def test_oversized_files_are_refused(tmp_path):
 def test_a_gigabyte_of_forty_channels_fits(tmp_path, bdf):
     labels = ["PTAF", "Therm", "Chest", "ABD", "Snore", "ECG", "Pes"]
     labels += [f"EEG {n}" for n in range(40 - len(labels))]
-    data = edf([Trace(name, volume(4, 512), 512) for name in labels], record_s=4, bdf=bdf)
+    traces = [
+        Trace(n, {"Snore": snores, "ECG": heartbeats}.get(n, volume)(4, 512), 512) for n in labels
+    ]
+    data = edf(traces, record_s=4, bdf=bdf)
     head, record = data[: 41 * 256], data[41 * 256 :]
     with (tmp_path / "large.edf").open("wb") as file:
         file.write(head)

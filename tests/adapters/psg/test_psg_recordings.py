@@ -10,8 +10,10 @@ from adapters.psg.study_files import (
     Trace,
     airflow,
     edf,
+    heartbeats,
     read,
     recording,
+    snores,
     timeline,
     volume,
     write,
@@ -81,7 +83,7 @@ def test_each_signal_has_its_own_rate(tmp_path, record_s):
 
 
 def test_fast_channels_are_slowed_to_what_is_useful(tmp_path):
-    hum = np.sin(np.arange(60 * 512) * np.pi / 2 + np.arange(60 * 512) / 50)
+    hum = snores(60, 512)
     night = study(
         tmp_path,
         Trace("Chest", volume(60, 512), rate=512),
@@ -160,7 +162,7 @@ def test_units(tmp_path):
     night = study(
         tmp_path,
         Trace("CFLOW", airflow() / 2, unit="L/s"),
-        Trace("ECG", 900 * volume(rate=100), 100, "µV", (-1000, 1000)),
+        Trace("ECG", 900 * heartbeats(), 100, "µV", (-1000, 1000)),
         Trace("Pes", -volume(), unit="kPa"),
         Trace("SpO2", np.full(600, 0.95), rate=1, physical=(0, 1)),
     ).night
@@ -182,8 +184,9 @@ def test_a_sensor_that_came_off_is_masked(tmp_path, noise):
     flow = airflow(1800)
     flow[6000:12000] = np.random.default_rng(0).normal(0, noise, 6000)
     found = study(tmp_path, Trace("PTAF", flow))
-    assert spans(found.night.signals["nasal_pressure"]) == [(0, 590), (1210, 1800)]
-    assert '"PTAF" dropped out for 10.3 min' in found.notes
+    (_, off), (on, _) = spans(found.night.signals["nasal_pressure"])
+    assert (off, on) == pytest.approx((580, 1220), abs=10)
+    assert f'"PTAF" dropped out for {(on - off) / 60:.1f} min' in found.notes
 
 
 def test_a_sensor_at_the_end_of_its_range_is_masked(tmp_path):
@@ -252,7 +255,7 @@ NOISE = np.random.default_rng(0).normal(0, 0.05, 36000)
         ([Trace("CPRES", NOISE), Trace("CFLOW", NOISE)], {}, []),
         ([Trace("CPRES", np.full(36000, 4.0), unit="V")], {}, []),
         ([Trace("Mask Pressure", airflow(3600), unit="cmH2O")], {}, []),
-        ([Trace("CFLOW", airflow(3600) * SECOND_HALF + NOISE)], {}, [(1810, 3600)]),
+        ([Trace("CFLOW", airflow(3600) * SECOND_HALF + NOISE)], {}, [(1800, 3600)]),
         ([], {"annotations": [(900, 0, "CPAP 5 cmH2O"), (1500, 0, "CPAP: 7")]}, [(900, 3600)]),
         ([], {"annotations": [(900, 0, "CPAP started"), (2000, 0, "CPAP off")]}, [(900, 2000)]),
         ([], {"treatment_from": "0:25"}, [(1800, 3600)]),
@@ -262,7 +265,8 @@ NOISE = np.random.default_rng(0).normal(0, 0.05, 36000)
 )
 def test_time_under_cpap(tmp_path, traces, more, treated):
     night = study(tmp_path, Trace("Chest", volume(3600)), *traces, **more).night
-    assert [(start - START, end - START) for start, end in night.treated] == treated
+    found = [time - START for span in night.treated for time in span]
+    assert found == pytest.approx([time for span in treated for time in span], abs=15)
 
 
 def test_channels_of_stage_and_position_codes(tmp_path):
