@@ -12,10 +12,11 @@ AHI_STEP = 0.1  # A summary's AHI is rounded down to this.
 NEGLIGIBLE_FLAG_SHARE = 0.02
 MAX_CLOCK_ERROR_S = 14 * 3600  # The widest time zone.
 TELLING_LENGTH_S = 1800
+MASK_OFF_S = 1800  # A file can run on for a while after the summary has the mask off.
 
 FLAGS_LOST = "A file with the machine's flags is missing, empty or cut short."
-DOUBLED = "Some sessions were found twice, with clocks that differ. Each was counted once."
-_REMEDY = "Copy the whole card again."
+DOUBLED = "Copies of this night have clocks that differ. They were aligned, and count once."
+UNPLACED = "The machine's flags and its airflow are not on the same clock."
 
 
 class DailySummary(NamedTuple):
@@ -34,44 +35,56 @@ def reconcile(
     outside it. `doubt` says why they may be incomplete; a summary that counts as many lifts it.
     """
     listed = _on_the_clock_of(recorded, summary.sessions) if summary else Spans()
-    unlisted = _beyond(recorded, listed) if _differ(recorded, listed) else Spans()
-    missing = _beyond(listed, recorded) if _differ(recorded, listed) else Spans()
-    sessions = recorded | (listed - recorded) if missing else recorded
-    if missing:
-        note(
-            f"This night is partial: its files hold {_part(recorded, sessions)} that the machine's "
-            f"summary knows of. {_REMEDY}"
-        )
+    stated = summary.ahi if summary and not is_outdated(summary.sessions, recorded) else None
+    is_partial = not _is_same_use(listed, recorded) and bool(beyond(listed, recorded))
+    sessions = recorded | listed if is_partial else recorded
+    if is_partial:
+        part = _part(recorded, listed if listed.hours > recorded.hours else sessions)
+        note_loss(f"This night is partial: its files hold {part} that the machine's summary has.")
 
     count = sum(flag.in_ahi for flag in flags)
-    stated, is_confirmed = None, False
-    if summary and summary.ahi is not None and listed:
-        fewest, most = _counts_that_fit(summary.ahi, listed)
-        stated = None if unlisted else summary.ahi
-        is_confirmed = not unlisted and fewest <= count <= most
-        slack = 1 + NEGLIGIBLE_FLAG_SHARE * count
-        if count < fewest - slack or (count > most + slack and not unlisted):
-            about = max(round(summary.ahi * listed.hours), fewest)
-            doubt = f"The files hold {count} flags, but the machine's summary counts about {about}."
-    doubt = "" if is_confirmed else doubt
-
-    events = _within(flags, sessions)
-    ahi = events_per_hour(events, sessions.hours)
-    if doubt or missing or (stated is not None and not is_confirmed):
-        ahi = stated
-    elif stated is None and _strays(flags, sessions) > 1:
-        note(
-            f"This night is partial: the machine flagged events outside the {sessions.hours:.1f} "
-            f"hours that its files hold, so its AHI is unknown. {_REMEDY}"
+    fewest, most = _counts_that_fit(summary.ahi if summary else None, listed)
+    slack = 1 + NEGLIGIBLE_FLAG_SHARE * count
+    is_confirmed = stated is not None and fewest <= count <= most
+    if count < fewest - slack or (stated is not None and count > most + slack):
+        doubt = (
+            f"The machine's summary counts about {(fewest + most) // 2} events, "
+            f"but its files hold flags for {count}."
         )
-        ahi = None
+    elif is_confirmed:
+        doubt = ""
+
+    has_strays = _strays(flags, sessions if beyond(recorded, listed) else sessions | listed) > 1
+    if has_strays and is_confirmed:
+        doubt = "Several of the machine's flags lie outside its recorded sessions."
+    elif has_strays and not (is_partial or doubt):
+        note_loss(
+            f"This night is partial: the machine flagged events outside the {sessions.hours:.1f} "
+            "hours that its files hold."
+        )
+    events = _within(flags, sessions)
+    is_whole = not (doubt or is_partial or has_strays or count < fewest)
+    ahi = events_per_hour(events, sessions.hours) if is_whole else stated
     return sessions, machine_scoring(events, ahi, doubt)
+
+
+def is_outdated(listed: Spans, recorded: Spans) -> bool:
+    """Whether a summary was copied before the files were, and so lacks some of their time."""
+    return not _is_same_use(listed, recorded) and not _holds(
+        _on_the_clock_of(recorded, listed), recorded
+    )
+
+
+def note_loss(text: str) -> None:
+    """The remedy is a note of its own, so that it is given once."""
+    note(text)
+    note("If the card still has the files that are missing here, copy it again in full.")
 
 
 def machine_scoring(flags: Sequence[Event], ahi: float | None, doubt: str = "") -> Reference:
     """With a `doubt`, the flags are not held against the machine, and a note says why."""
     if doubt:
-        note(f"{doubt} The flags were therefore not judged. {_REMEDY}")
+        note_loss(f"{doubt} The flags were therefore not judged.")
     events = tuple(sorted(flags, key=lambda flag: flag.start))
     return Reference(
         source="device", events=events, ahi=ahi, complete=not doubt, why_incomplete=doubt
@@ -80,7 +93,7 @@ def machine_scoring(flags: Sequence[Event], ahi: float | None, doubt: str = "") 
 
 def note_missing_flow(flow: Spans, sessions: Spans) -> None:
     """A night with no flow at all needs no note: its answer says so."""
-    if flow and _beyond(sessions, flow):
+    if flow and beyond(sessions, flow):
         note(f"Airflow was found for only {_part(flow & sessions, sessions)} of use.")
 
 
@@ -91,42 +104,52 @@ def is_same_session(one: Span, other: Span) -> bool:
     return is_near and min(lengths) >= max(TELLING_LENGTH_S, max(lengths) - 60)
 
 
+def overlap(one: Span, other: Span) -> bool:
+    """Whether they share more time than rounding explains."""
+    return min(one.end, other.end) - max(one.start, other.start) > ROUNDING_S
+
+
 def delays_after_setback(sessions: Sequence[Span]) -> list[float]:
     """How much later to put each of these different sessions, so that none hides another.
 
     They come in the order of recording. Only a clock that was set back makes them overlap.
     """
     delays: list[float] = []
-    delay, taken = 0.0, Spans()
+    delay, taken = 0.0, list[Span]()
     for start, end in sessions:
-        if (taken & Spans.of([(start + delay, end + delay)])).hours * 3600 > ROUNDING_S:
-            delay = taken[-1].end + 1 - start
+        if any(overlap(Span(start + delay, end + delay), other) for other in taken):
+            delay = max(other.end for other in taken) + 1 - start
         delays.append(delay)
-        taken |= Spans.of([(start + delay, end + delay)])
+        taken.append(Span(start + delay, end + delay))
     if delay:
         note(
-            "Sessions overlap, so the machine's clock was probably set back. All hours count; "
-            f"the later sessions are shown up to {delay / 60:.0f} minutes after their own times."
+            "Sessions overlap, so the machine's clock was probably set back. All hours count, "
+            "and the later sessions are shown after their own times."
         )
     return delays
 
 
-def _differ(one: Spans, other: Spans) -> bool:
-    """Equal hours at other times are the same use, on another clock."""
-    return abs(one.hours - other.hours) * 3600 > NEGLIGIBLE_S
-
-
-def _beyond(these: Spans, those: Spans) -> Spans:
-    """What the others lack, if it is more than rounding explains."""
+def beyond(these: Spans, those: Spans) -> Spans:
+    """The part of these that those lack, if it is more than rounding explains."""
     rest = Spans.of(span for span in these - those if span.end - span.start > ROUNDING_S)
     return rest if rest.hours * 3600 > NEGLIGIBLE_S else Spans()
 
 
+def _is_same_use(one: Spans, other: Spans) -> bool:
+    """Equal hours at other times are the same use, on another clock."""
+    return abs(one.hours - other.hours) * 3600 <= NEGLIGIBLE_S
+
+
+def _holds(listed: Spans, recorded: Spans) -> bool:
+    on = [start for start, _ in recorded]
+    begun = Spans.of((start - ROUNDING_S, end) for start, end in listed).contains(on)
+    unknown = Spans.of(span for span, known in zip(recorded, begun, strict=True) if not known)
+    return not beyond(unknown, listed) and (recorded - listed).hours * 3600 <= MASK_OFF_S
+
+
 def _on_the_clock_of(recorded: Spans, listed: Spans) -> Spans:
     """The summary's sessions, moved if only another clock makes the files fit into them."""
-    return next(
-        (moved for moved in _moves(recorded, listed) if not _beyond(recorded, moved)), listed
-    )
+    return next((moved for moved in _moves(recorded, listed) if _holds(moved, recorded)), listed)
 
 
 def _moves(recorded: Spans, listed: Spans) -> Iterator[Spans]:
@@ -136,7 +159,9 @@ def _moves(recorded: Spans, listed: Spans) -> Iterator[Spans]:
         yield Spans.of((start + offset, end + offset) for start, end in listed)
 
 
-def _counts_that_fit(ahi: float, sessions: Spans) -> tuple[int, int]:
+def _counts_that_fit(ahi: float | None, sessions: Spans) -> tuple[int, int]:
+    if ahi is None:
+        return 0, 0
     rounding = len(sessions) / 60
     fewest = math.ceil(ahi * max(sessions.hours - rounding, 0) - 1e-6)
     return fewest, math.floor((ahi + AHI_STEP) * (sessions.hours + rounding))

@@ -2,13 +2,36 @@
 
 import gzip
 import os
+import re
 import zlib
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from apneacheck import InputError
+from apneacheck import InputError, collect_notes, note
 
 MAX_BYTES = 64 * 2**20  # A whole day of 25 Hz flow and pressure is 13 MB.
 _GZIP = b"\x1f\x8b"
+_OPENS_WITH_A_NAME = re.compile(r"(\w[^.]*\.(?:edf(?:\.gz)?|00\d))(\W.*)", re.IGNORECASE)
+
+
+@contextmanager
+def one_note_for_each_fault() -> Iterator[None]:
+    """Of the notes made meanwhile, those that differ only in a card file's name become one."""
+    notes = []
+    try:
+        with collect_notes() as notes:
+            yield
+    finally:
+        names: dict[tuple[str, bool], list[str]] = defaultdict(list)
+        for made in notes:
+            parts = _OPENS_WITH_A_NAME.fullmatch(made.text)
+            name, rest = parts.groups() if parts else ("", made.text)
+            names[rest, made.failed].append(name)
+        for (rest, failed), (first, *others) in names.items():
+            more = others[0] if len(others) == 1 else f"{len(others)} more files"
+            note(first + rest + (f" The same goes for {more}." if others else ""), failed=failed)
 
 
 def children(folder: Path) -> dict[str, Path]:

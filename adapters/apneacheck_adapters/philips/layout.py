@@ -22,6 +22,8 @@ class Machine(NamedTuple):
 
     serial: str
     is_usage_only: bool = False
+    is_anonymous: bool = False
+    last_use: int = 0  # In UTC.
 
 
 def is_card_file(file: Path) -> bool:
@@ -71,8 +73,13 @@ def machine_of(folder: Path) -> Machine:
         values = {key.strip().lower(): value.strip() for key, _, value in lines}
         if serial := values.get("sn") or values.get("serialnumber"):
             model = values.get("mn") or values.get("modelnumber", "")
-            return Machine(serial, _USAGE_ONLY_MODEL.match(model) is not None)
-    return Machine(str(home))
+            last = values.get("ld") or values.get("lastdate", "")
+            return Machine(
+                serial,
+                is_usage_only=_USAGE_ONLY_MODEL.match(model) is not None,
+                last_use=int(last) if last.isdecimal() and len(last) <= 10 else 0,
+            )
+    return Machine(str(home), is_anonymous=True)
 
 
 def card_in(folder: Path) -> str | None:

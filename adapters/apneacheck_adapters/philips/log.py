@@ -22,19 +22,21 @@ Readings = dict[str, list[tuple[float, float]]]
 class Log:
     """Times are in UTC. A value in `changes` holds from its time on; one in `means` up to it.
 
-    `counted` are apneas and hypopneas of which the machine kept no time.
+    `counted` are apneas and hypopneas of which the machine kept no time. `end` is the time of
+    the last record.
     """
 
     flags: list[Event] = field(default_factory=list)
     changes: Readings = field(default_factory=lambda: defaultdict(list))
     means: Readings = field(default_factory=lambda: defaultdict(list))
     counted: int = 0
+    end: float = 0
     is_whole: bool = True
 
 
 def read_log(chunks: Sequence[Chunk], family: Family) -> Log:
-    """A session can be on the card twice, so later copies are left out."""
-    log = Log(is_whole=bool(chunks))
+    """A session can be on the card twice, so only its longest copy is read."""
+    log, chunks = Log(is_whole=bool(chunks)), sorted(chunks, key=lambda chunk: -len(chunk.body))
     try:
         if family.counts:
             for chunk in {chunk.start: chunk for chunk in reversed(chunks)}.values():
@@ -48,12 +50,13 @@ def read_log(chunks: Sequence[Chunk], family: Family) -> Log:
 
 def _read_stream(chunk: Chunk, family: Family, log: Log) -> None:
     sizes = chunk.sizes or {code: record.size for code, record in family.records.items()}
-    now = chunk.start
+    log.end = now = chunk.start
     for code, data in split_records(chunk.body, sizes):
         record = family.records.get(code)
         if record is None or record.what != "untimed":
             is_signed = record is not None and record.what == "clock"
             now += int.from_bytes(data[:2], "little", signed=is_signed)
+            log.end = max(log.end, now)
         if record is not None:
             _read_record(record, data, now, family, log)
 
@@ -80,6 +83,7 @@ def _read_record(record: Record, data: bytes, now: int, family: Family, log: Log
 def _read_intervals(chunk: Chunk, family: Family, log: Log) -> None:
     if not chunk.interval_s or len(chunk.body) != chunk.intervals * INTERVAL_BYTES:
         raise ValueError("the intervals do not fill the chunk")
+    log.end = max(log.end, chunk.end)
     for index in range(chunk.intervals):
         data = chunk.body[index * INTERVAL_BYTES : (index + 1) * INTERVAL_BYTES]
         _read_means(data, chunk.start + (index + 1) * chunk.interval_s, family, log)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,8 @@ from apneacheck import (
     Spans,
     note,
 )
+from apneacheck_adapters import copies
+from apneacheck_adapters.files import one_note_for_each_fault
 from apneacheck_adapters.philips.channels import excess_leak, place, plausible, steps, waveform
 from apneacheck_adapters.philips.chunks import Chunk, read_chunks
 from apneacheck_adapters.philips.days import refuse_oversized, too_much
@@ -39,46 +42,71 @@ from apneacheck_adapters.philips.settings import Therapy
 from apneacheck_adapters.philips.summary import read_settings, read_use
 
 ROLES = ("flow", "mask_pressure", "pressure", "epap", "leak", "snore_index", "spo2", "pulse")
-LEAST_FLAGGED_SHARE = 0.9
+CLOCK_SLACK_S = 10
 MAX_NIGHT_BYTES = 32 * 2**20
 MAX_NIGHT_EVENT_BYTES = 2**19  # A busy night has 10 kB.
 # The settings that give each pressure until the machine first logs a change.
 _STARTS_AT = {"pressure": ("Pressure", "IPAP", "Min pressure"), "epap": ("EPAP", "Min EPAP")}
 _LEAK_INPUTS = ("total_leak", "pressure")
+ONLY_USAGE = "This Philips model records only usage: no flow and no flags, so nothing to check."
+ONLY_COUNTS = "This Philips model counts its events but keeps no times, so they cannot be matched."
+
+
+class Planned(NamedTuple):
+    """A session, in UTC. Each file comes with the seconds that put it on the night's clock."""
+
+    number: int
+    span: Span
+    files: tuple[tuple[Path, int], ...]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
-    """All that a night depends on besides its files. `sessions` are numbers with UTC spans."""
+    """`sessions` are in the order of recording. `is_partial`: the night had more than these."""
 
     date: datetime.date
     family: tuple[int, int]
-    sessions: tuple[tuple[int, Span], ...]
+    sessions: tuple[Planned, ...]
     utc_offset: float
     is_usage_only: bool
+    is_partial: bool
 
 
 @dataclass(frozen=True)
 class _Session:
-    """In UTC. `chunks` are by file extension."""
+    """In UTC. `chunks` are by file extension. `is_whole`: `mask_on` is all of its use."""
 
     chunks: dict[int, list[Chunk]]
     mask_on: Spans
     therapy: Therapy
     log: Log
+    span: Span
+    is_whole: bool
 
 
-def read_night(plan: Plan, files: Sequence[Path]) -> Night:
+@one_note_for_each_fault()
+def read_night(plan: Plan) -> Night:
     family, offset = FAMILIES[plan.family], plan.utc_offset
-    refuse_oversized([span for _, span in plan.sessions])
-    chunks = _read_files(files, plan)
-    sessions = [_session(chunks[number], span, family) for number, span in plan.sessions]
+    refuse_oversized([session.span for session in plan.sessions])
+    planned = _one_after_another(plan.sessions)
+    chunks = _read_files(planned, plan.family)
+    sessions = [_session(chunks[number], span, family) for number, span, _ in planned]
     is_usage_only = plan.is_usage_only or any(session.chunks[USAGE] for session in sessions)
     _note_limits(family, is_usage_only)
     mask_on = Spans.of(span for session in sessions for span in session.mask_on)
     used = Spans.of((start + offset, end + offset) for start, end in mask_on)
     mode, settings = max(sessions, key=lambda session: session.mask_on.hours).therapy
-    reference = Reference(source="device", complete=False)
+    is_partial = plan.is_partial or not all(session.is_whole for session in sessions)
+    if is_partial:
+        copies.note_loss(
+            f"This night is partial: the machine was used for more than the {used.hours:.1f} hours "
+            "that its files hold, so its AHI is unknown."
+        )
+    flow = Spans.of((c.start, c.end) for session in sessions for c in session.chunks[WAVEFORM])
+    copies.note_missing_flow(flow, mask_on)
+    reference = Reference(source="device", complete=False, why_incomplete=ONLY_USAGE)
+    if not is_usage_only:
+        reference = _reference(sessions, family, offset)
     return Night(
         date=plan.date,
         recording=f"Philips {family.product}",
@@ -86,19 +114,41 @@ def read_night(plan: Plan, files: Sequence[Path]) -> Night:
         treated=used,
         signals=Signals({r: partial(_signal, sessions, family, r, offset) for r in ROLES}),
         device=Device(maker="Philips", model=family.product, mode=mode, settings=settings),
-        reference=reference if is_usage_only else _reference(sessions, family, offset),
+        reference=replace(reference, ahi=None) if is_partial else reference,
     )
 
 
-def _read_files(files: Sequence[Path], plan: Plan) -> dict[int, dict[int, list[Chunk]]]:
+def _one_after_another(sessions: Sequence[Planned]) -> list[Planned]:
+    """Without copies under another number, and past any clock that was set back."""
+    kept: list[Planned] = []
+    for session in sessions:
+        spans = [(session.span, other.span) for other in kept]
+        is_doubled = any(copies.overlap(*pair) and copies.is_same_session(*pair) for pair in spans)
+        if is_doubled or any(offset for _, offset in session.files):
+            note(copies.DOUBLED)
+        kept += [] if is_doubled else [session]
+    delays = map(round, copies.delays_after_setback([session.span for session in kept]))
+    return [
+        Planned(number, Span(start + delay, end + delay), tuple((f, s + delay) for f, s in files))
+        for (number, (start, end), files), delay in zip(kept, delays, strict=True)
+    ]
+
+
+def _read_files(
+    sessions: Sequence[Planned], family: tuple[int, int]
+) -> dict[int, dict[int, list[Chunk]]]:
+    offsets: dict[Path, dict[int, int]] = defaultdict(dict)
+    for session in sessions:
+        for path, offset in session.files:
+            offsets[path][session.number] = offset
     chunks: dict[int, dict[int, list[Chunk]]] = defaultdict(lambda: defaultdict(list))
-    numbers = {number for number, _ in plan.sessions}
     sizes: Counter[int] = Counter()
-    for path in files:
+    for path, its in offsets.items():
         try:
             for chunk in read_chunks(path):
-                if chunk.family == plan.family and chunk.session in numbers:
-                    chunks[chunk.session][chunk.extension].append(chunk)
+                if chunk.family == family and chunk.session in its:
+                    moved = chunk._replace(start=chunk.start + its[chunk.session])
+                    chunks[chunk.session][chunk.extension].append(moved)
                     sizes[chunk.extension] += len(chunk.body)
         except InputError as error:
             note(str(error), failed=True)
@@ -108,17 +158,21 @@ def _read_files(files: Sequence[Path], plan: Plan) -> dict[int, dict[int, list[C
 
 
 def _session(chunks: dict[int, list[Chunk]], span: Span, family: Family) -> _Session:
-    log = read_log(chunks[EVENTS], family)
+    log, whole = read_log(chunks[EVENTS], family), Spans.of([span])
     for summary in (*chunks[SUMMARY], *chunks[USAGE]):
         try:
-            mask_on = read_use(summary).mask_on & Spans.of([span])
+            blower, mask_on = read_use(summary)
         except ValueError:
             continue
-        if mask_on:
-            return _Session(chunks, mask_on, read_settings(summary), log)
+        if mask_on & whole and not copies.beyond(whole, Spans.of([blower])):
+            is_whole = log.end < span.end + copies.NEGLIGIBLE_S
+            return _Session(chunks, mask_on & whole, read_settings(summary), log, span, is_whole)
     note("A session's summary is missing or unreadable; the time with flow counts as its use.")
-    recorded = Signal.of(waveform(chunks[WAVEFORM], 0, np.int8)).spans & Spans.of([span])
-    return _Session(chunks, recorded, Therapy("", {}), log)
+    recorded = Signal.of(waveform(chunks[WAVEFORM], 0, np.int8)).spans & whole
+    logged = Spans.of((end - INTERVAL_S, end) for means in log.means.values() for end, _ in means)
+    return _Session(
+        chunks, recorded, Therapy("", {}), log, span, not copies.beyond(logged, recorded)
+    )
 
 
 def _note_limits(family: Family, is_usage_only: bool) -> None:
@@ -128,27 +182,39 @@ def _note_limits(family: Family, is_usage_only: bool) -> None:
             "Compare the machine's AHI and hours with OSCAR's."
         )
     if is_usage_only:
-        note("This Philips model records only usage: no flow and no flags, so nothing to check.")
+        note(ONLY_USAGE)
     elif family.counts:
-        note("This Philips model counts its events but keeps no times, so they cannot be matched.")
+        note(ONLY_COUNTS)
 
 
 def _reference(sessions: Sequence[_Session], family: Family, offset: float) -> Reference:
-    whole = [session for session in sessions if session.log.is_whole]
-    if len(whole) < len(sessions):
+    """Sessions of a few minutes without their flags change neither the AHI nor the answer."""
+    flags = [replace(f, start=f.start + offset) for session in sessions for f in _flags(session)]
+    count = sum(session.log.counted for session in sessions) + sum(flag.in_ahi for flag in flags)
+    used = Spans.of(span for session in sessions for span in session.mask_on)
+    logged = Spans.of((s.span.start, s.log.end) for s in sessions if s.log.is_whole)
+    doubt = ""
+    if not all(map(_is_on_one_clock, sessions)):
+        doubt = copies.UNPLACED
+    elif copies.beyond(used, logged) or not any(session.log.is_whole for session in sessions):
+        doubt = copies.FLAGS_LOST
         note(
-            "The machine's flags (.002 files) are missing or damaged, so they cannot be compared. "
-            "Its record of leak is lost with them, so a leak can raise our count."
+            "The record of leak is lost with the flags (.002 files), so a leak can raise our count."
         )
-    count = sum(s.log.counted + sum(flag.in_ahi for flag in _flags(s)) for s in whole)
-    hours, all_hours = (sum(s.mask_on.hours for s in these) for these in (whole, sessions))
-    flags = (replace(f, start=f.start + offset) for session in sessions for f in _flags(session))
-    return Reference(
-        source="device",
-        events=tuple(sorted(flags, key=lambda flag: flag.start)),
-        ahi=count / hours if hours > LEAST_FLAGGED_SHARE * all_hours else None,
-        complete=len(whole) == len(sessions) and not family.counts,
-    )
+    ahi = count / used.hours if used and not doubt else None
+    reference = copies.machine_scoring(flags, ahi, doubt)
+    if family.counts and not doubt:
+        return replace(reference, complete=False, why_incomplete=ONLY_COUNTS)
+    return reference
+
+
+def _is_on_one_clock(session: _Session) -> bool:
+    """A stream of events opens with its summary, and the flow lies within that."""
+    start, end = session.span
+    streams = session.chunks[EVENTS] if session.chunks[SUMMARY] else []
+    errors = [abs(chunk.start - start) for chunk in streams if not chunk.intervals]
+    errors += (max(start - chunk.start, chunk.end - end) for chunk in session.chunks[WAVEFORM])
+    return not any(CLOCK_SLACK_S < error <= copies.MAX_CLOCK_ERROR_S for error in errors)
 
 
 def _flags(session: _Session) -> list[Event]:

@@ -1,9 +1,11 @@
 """ResMed's EDF files: check and repair the bytes, then let edfio read them."""
 
+import math
 import re
+import zlib
 from binascii import crc_hqx
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -21,19 +23,28 @@ BLOCK = 256
 MAX_SIGNALS = 256
 MAX_RECORD_S = 86400
 NO_VALUE = -1
+MARK_BYTES = 2048
 _CLOCK_AT = (168, 171, 174, 176, 179, 182)
 REMEDY = "It was left out; copy it from the card again."
 
 
 @dataclass(frozen=True)
 class Header:
-    """`start` is None where the date is invalid."""
+    """`start` is None where the date is invalid.
+
+    `peek` adds `mark`, which copies of a file share whatever their clocks say, and `is_unique`:
+    whether that rests on data too irregular to recur.
+    """
 
     start: float | None
     serial: str
     is_series_11: bool
     size: int
     records: int
+    record_s: float
+    record_bytes: int
+    mark: int | None = None
+    is_unique: bool = False
 
 
 @dataclass(frozen=True)
@@ -70,14 +81,27 @@ class Container:
 
 
 def peek(path: Path) -> Header | None:
-    """The header of a file that holds data; None for an empty or header-only file."""
+    """The header, with as many `records` as the file holds; None if it holds no data."""
     data = read_start(path, 32 * BLOCK)
-    if len(data) <= BLOCK:
+    if len(data) > BLOCK and (size := _header_size(data, path.name)) >= len(data):
+        data = read_start(path, size + 1)
+    if len(data) <= BLOCK or len(data) < size:
+        note(f"{path.name} is empty. Copy it from the card again.")
         return None
     header = _parse_header(data, path.name)
-    if header.size >= len(data):
-        data = read_start(path, header.size + 1)
-    return header if len(data) > header.size else None
+    if len(data) == size:
+        if header.records > 0:
+            note(f"{path.name} is empty. Copy it from the card again.")
+        return None
+    records = max(header.records, 0)
+    if path.suffix.lower() != ".gz":
+        with suppress(OSError):
+            records = max(path.stat().st_size - size, 0) // header.record_bytes
+    # Every flags file begins alike, so its mark needs two flags.
+    wanted = MARK_BYTES if header.record_s else 3 * header.record_bytes
+    first = data[size : size + wanted]
+    mark = zlib.crc32(first) if len(first) == wanted else None
+    return replace(header, records=records, mark=mark, is_unique=first[8:56] not in first[10:])
 
 
 def open_container(path: Path) -> Container:
@@ -87,14 +111,9 @@ def open_container(path: Path) -> Container:
     header = _parse_header(data, path.name)
     count = header.size // BLOCK - 1
     try:
-        widths = [
-            int(data[at : at + 8]) for at in range(BLOCK + 216 * count, BLOCK + 224 * count, 8)
-        ]
-        if min(widths) < 0 or not sum(widths):
-            raise ValueError
-        records = _whole_records(data, header, 2 * sum(widths), path.name)
+        records = _whole_records(data, header, path.name)
         last_label = data[BLOCK + 16 * (count - 1) : BLOCK + 16 * count]
-        has_crc = last_label.lower().startswith(b"crc16") and widths[-1] == 1
+        has_crc = last_label.lower().startswith(b"crc16") and _widths(data, count)[-1] == 1
         sound = _check(records, path.name) if has_crc else np.ones(len(records), dtype=bool)
         kept = [record for record, ok in zip(records, sound, strict=True) if ok]
         repaired: list[bytes | memoryview] = [
@@ -105,8 +124,9 @@ def open_container(path: Path) -> Container:
         ]
         edf = edfio.read_edf(b"".join(repaired), header_encoding="latin-1")
     except (ValueError, ArithmeticError, UnboundLocalError) as error:
-        raise InputError(f"{path.name}: its header is damaged. {REMEDY}") from error
-    return Container(edf, sound, max(header.records, len(records)) - len(kept))
+        raise _damaged(path.name) from error
+    begun = math.ceil((len(data) - header.size) / header.record_bytes)
+    return Container(edf, sound, max(header.records, begun) - len(kept))
 
 
 def label_of(signal: "EdfSignal") -> str:
@@ -123,14 +143,33 @@ def label_of(signal: "EdfSignal") -> str:
     return label.strip()
 
 
-def _parse_header(data: bytes, name: str) -> Header:
+def _damaged(name: str) -> InputError:
+    return InputError(f"{name}: its header is damaged. {REMEDY}")
+
+
+def _header_size(data: bytes, name: str) -> int:
     try:
-        size, records, signals = int(data[184:192]), int(data[236:244]), int(data[252:256])
-        record_s = float(data[244:252])
+        size, signals = int(data[184:192]), int(data[252:256])
     except ValueError as error:
-        raise InputError(f"{name}: its header is damaged. {REMEDY}") from error
+        raise _damaged(name) from error
     if not (0 < signals <= MAX_SIGNALS and size == BLOCK * (signals + 1)):
         raise InputError(f"{name}: its header gives impossible sizes. {REMEDY}")
+    return size
+
+
+def _widths(data: bytes, count: int) -> list[int]:
+    return [int(data[at : at + 8]) for at in range(BLOCK + 216 * count, BLOCK + 224 * count, 8)]
+
+
+def _parse_header(data: bytes, name: str) -> Header:
+    size = _header_size(data, name)
+    try:
+        records, record_s = int(data[236:244]), float(data[244:252])
+        widths = _widths(data, size // BLOCK - 1)
+    except ValueError as error:
+        raise _damaged(name) from error
+    if min(widths) < 0 or not sum(widths):
+        raise _damaged(name)
     if not 0 <= record_s <= MAX_RECORD_S:
         raise InputError(f"{name}: its header gives an impossible record length. {REMEDY}")
     start = None
@@ -139,16 +178,17 @@ def _parse_header(data: bytes, name: str) -> Header:
         start = to_seconds(datetime(2000 + year, month, day, hour, minute, second))
     recording = data[88:168].decode("latin-1")
     serial = re.search(r"SRN=(\S+)", recording)
-    return Header(start, serial[1] if serial else "", "MID=46" in recording, size, records)
+    machine = (serial[1] if serial else "", "MID=46" in recording)
+    return Header(start, *machine, size, records, record_s, 2 * sum(widths))
 
 
-def _whole_records(data: bytes, header: Header, size: int, name: str) -> list[memoryview]:
-    body = memoryview(data)[header.size :]
+def _whole_records(data: bytes, header: Header, name: str) -> list[memoryview]:
+    body, size = memoryview(data)[header.size :], header.record_bytes
     count, rest = divmod(len(body), size)
     if rest or count < header.records:
-        note(f"{name} is cut short; its {count} whole records were kept.")
+        note(f"{name} is cut short; its whole records were kept.")
     elif count != header.records and count:
-        note(f"{name} has a wrong record count in its header; all {count} records were read.")
+        note(f"{name} has a wrong record count in its header; all its records were read.")
     return [body[at : at + size] for at in range(0, count * size, size)]
 
 

@@ -2,14 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
-from apneacheck import InputError, night_of, note, to_datetime
+from apneacheck import InputError, Span, night_of, note
 from apneacheck_adapters.files import children
 from apneacheck_adapters.resmed.container import REMEDY, peek
-from apneacheck_adapters.resmed.identity import Identity, read_identity
+from apneacheck_adapters.resmed.identity import read_identity
 from apneacheck_adapters.resmed.layout import card_root, kind_of, time_in_name
 
 FAR_APART_S = 6 * 3600
@@ -18,55 +18,77 @@ SAME_SESSION_S = 30
 
 @dataclass(frozen=True, slots=True)
 class CardFile:
-    """A companion was not named by the user, and makes no night of its own."""
+    """`copy` numbers the cards and backups. A companion was not named, and makes no night.
+
+    `moved_s` was added to the header's time, to put the file on the clock of another copy.
+    """
 
     path: Path
     kind: str
     start: float
+    copy: int
+    records: int = 0
+    duration: float = 0
+    mark: int | None = None
+    is_unique: bool = False
     is_companion: bool = False
     is_damaged: bool = False
+    moved_s: float = 0
+
+    @property
+    def span(self) -> Span:
+        return Span(self.start, self.start + self.duration)
 
 
 @dataclass
 class Machine:
+    """Without a serial number in any file, the folder stands in for one."""
+
     serial: str
-    model: str
-    is_series_11: bool
-    files: list[CardFile]
+    is_anonymous: bool
+    model: str = ""
+    is_series_11: bool = False
+    files: list[CardFile] = field(default_factory=list)
 
 
 def take_inventory(paths: Sequence[Path]) -> list[Machine]:
     root_of, identity_in = cache(card_root), cache(read_identity)
     machines: dict[str, Machine] = {}
-    serials: dict[Identity, set[str]] = defaultdict(set)
-    damaged: list[CardFile] = []
+    serials: dict[Path, set[str]] = defaultdict(set)
+    copies: dict[Path, int] = {}
+    damaged: list[tuple[Path, CardFile]] = []
     named = set(paths)
     for path in (*paths, *_companions(paths)):
-        root = root_of(path.parent)
-        kind, identity = kind_of(path) or "", identity_in(root)
+        root, kind = root_of(path.parent), kind_of(path) or ""
+        copy = copies.setdefault(root, len(copies))
         try:
             header = None if kind == "AEV" else peek(path)
-            if header is None:
-                continue
-            file = CardFile(path, kind, _start(path, header.start), path not in named)
+            start = _start(path, header.start) if header else 0
         except InputError as error:
             note(str(error), failed=True)
+            header = None
+        if header is None:
             if kind == "EVE":
-                damaged.append(CardFile(path, kind, time_in_name(path) or 0, is_damaged=True))
+                lost = CardFile(path, kind, time_in_name(path) or 0, copy, is_damaged=True)
+                damaged.append((root, lost))
             continue
-        serial = header.serial or identity.serial or str(root)
-        machine = machines.setdefault(serial, Machine(serial, "", False, []))
+        serial = header.serial or identity_in(root).serial
+        key = serial or str(root)
+        machine = machines.get(key) or machines.setdefault(key, Machine(key, not serial))
         machine.is_series_11 |= header.is_series_11
-        machine.files.append(file)
-        serials[identity].add(serial)
+        content = (header.records, header.records * header.record_s, header.mark, header.is_unique)
+        machine.files.append(CardFile(path, kind, start, copy, *content, path not in named))
+        serials[root].add(key)
 
-    for identity, seen in serials.items():
+    for root, seen in serials.items():
+        identity = identity_in(root)
         # Anonymised cards lose the link between the identity file and the headers.
         if machine_named := machines.get(identity.serial if len(seen) > 1 else next(iter(seen))):
             machine_named.model = identity.model or machine_named.model
             machine_named.is_series_11 |= identity.is_series_11
-    for machine in machines.values():
-        machine.files += damaged
+    for root, lost in damaged:
+        for key in serials[root] or machines:
+            machines[key].files.append(lost)
     return list(machines.values())
 
 
@@ -79,8 +101,7 @@ def _start(path: Path, in_header: float | None) -> float:
         return in_name
     if in_name is not None and abs(in_name - in_header) > FAR_APART_S:
         note(
-            f"{path.name} is dated {to_datetime(in_header):%Y-%m-%d %H:%M} in its header, "
-            "far from its name; the header was used."
+            f"{path.name} has a date in its header that is far from its name; the header was used."
         )
     return in_header
 

@@ -1,16 +1,17 @@
 """STR.edf: each day's use, AHI, mode and pressure settings."""
 
+import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from apneacheck import Spans, night_of
+from apneacheck import Span, Spans, night_of
 from apneacheck_adapters.resmed.container import label_of, open_container
 
 DAY_S = 86400
@@ -58,10 +59,18 @@ IVAPS_AUTO_EPAP = {"EPAP": "", "Min EPAP": "S.i.MinEPAP", "Max EPAP": "S.i.MaxEP
 
 @dataclass(frozen=True)
 class DaySummary:
-    sessions: Spans
+    """`stretches` of use are in the order of recording. Only a file's last day can be stale."""
+
+    stretches: tuple[Span, ...]
     ahi: float | None
     mode: str
     settings: Mapping[str, float]
+    is_last: bool = False
+    was_running: bool = False
+
+    @cached_property
+    def sessions(self) -> Spans:
+        return Spans.of(self.stretches)
 
 
 @dataclass(frozen=True)
@@ -85,32 +94,39 @@ def _keys(labels: str) -> list[bytes]:
 
 
 def read_summaries(path: Path, first_noon: float, *, is_series_11: bool) -> dict[date, DaySummary]:
-    """The days on which the machine was used."""
+    """The days on which the machine was used, and the file's last day."""
     container = open_container(path)
     columns: dict[bytes, NDArray[np.float32]] = {}
     for signal in container.edf.signals:
         key = _keys(label_of(signal))[0]
         with suppress(ValueError):
             columns[key + b"#2" if key in columns else key] = container.values(signal)
-    summaries = {}
-    for index in range(min(len(container.sound), 100 * 366)):
+    # A copy's header may have been moved to another clock, but its days still begin at noon.
+    first_noon = first_noon // DAY_S * DAY_S + DAY_S / 2
+    summaries, count = {}, min(len(container.sound), 100 * 366)
+    for index in range(count):
         day, noon = _Day(columns, index), first_noon + index * DAY_S
-        sessions = _sessions(day, noon)
+        pairs, is_last = _mask_minutes(day), index == count - 1
+        is_open = bool(pairs) and math.isnan(pairs[-1][1])
+        if is_open and not is_last:
+            pairs[-1] = (pairs[-1][0], DAY_MINUTES)
+        stretches = tuple(
+            Span(noon + 60 * on, noon + 60 * off) for on, off in pairs if on < off <= DAY_MINUTES
+        )
         number = day.value(MODE_LABELS)
         modes = SERIES_11_MODES if is_series_11 else MODES
         mode = "" if number is None else modes.get(round(number), "")
-        if sessions or mode:
-            settings = _settings(day, mode, is_series_11)
-            summaries[night_of(noon)] = DaySummary(sessions, day.value("AHI"), mode, settings)
+        if stretches or mode or is_last:
+            settings, was_running = _settings(day, mode, is_series_11), is_open and is_last
+            ahi = None if was_running else day.value("AHI")
+            summary = DaySummary(stretches, ahi, mode, settings, is_last, was_running)
+            summaries[night_of(noon)] = summary
     return summaries
 
 
-def _sessions(day: _Day, noon: float) -> Spans:
+def _mask_minutes(day: _Day) -> list[tuple[float, float]]:
     slots = zip(day.row("MaskOn|Mask On"), day.row("MaskOff|Mask Off"), strict=False)
-    pairs = [(on, off) for on, off in slots if 0 <= on <= DAY_MINUTES]
-    if pairs and np.isnan(pairs[-1][1]):
-        pairs[-1] = (pairs[-1][0], DAY_MINUTES)
-    return Spans.of((noon + 60 * on, noon + 60 * off) for on, off in pairs if off <= DAY_MINUTES)
+    return [(on, off) for on, off in slots if 0 <= on <= DAY_MINUTES]
 
 
 def _settings(day: _Day, mode: str, is_series_11: bool) -> dict[str, float]:

@@ -59,8 +59,8 @@ def test_letter_case_strays_and_cleared_data_change_nothing(tmp_path, stem, reca
         target = copy / recase(str(file.relative_to(tmp_path / "card")))
         target.parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(file, target)
-        for stray in (f"._{target.name}", ".DS_Store", "Thumbs.db", "0000000099.002"):
-            (target.parent / stray).write_bytes(b"" if stray.endswith("2") else b"\0\5\26\7")
+        for stray in (f"._{target.name}", ".DS_Store", "Thumbs.db"):
+            (target.parent / stray).write_bytes(b"\0\5\26\7")
     for name in ("C0", "Clear0"):
         cleared = next(copy.glob("*/*/")) / name
         cleared.mkdir()

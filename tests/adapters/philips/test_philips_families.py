@@ -153,11 +153,11 @@ def test_a_bilevel_change_sets_both_pressures(tmp_path):
     assert night.signals["epap"].at(EVENING + 100) == 7
 
 
-def test_a_repeated_rera_counts_once_and_an_empty_log_means_no_events(tmp_path):
+def test_a_repeated_rera_counts_once_and_a_log_that_stops_early_is_incomplete(tmp_path):
     twice = with_events(tmp_path / "a", "F0V6", [(0x05, b"\x64\0\0"), (0x05, b"\x05\0\x05")])
     assert len(twice.reference.events) == 1
     empty = with_events(tmp_path / "b", "F0V6", []).reference
-    assert (empty.ahi, empty.complete) == (0, True)
+    assert (empty.ahi, empty.complete) == (None, False)
 
 
 def test_an_attached_oximeter_without_its_no_reading_codes(tmp_path):

@@ -44,7 +44,10 @@ def test_flags_under_flow_equal_oscars(corpus, real):
     ]
     expected = rows(corpus / "reference" / "dreamstation-asv" / "flags.csv")
     assert flags == [(row["start"], float(row["duration_s"]), row["kind"]) for row in expected]
-    assert (len(flags), real.notes) == (135, [])
+    assert len(flags) == 135
+    # The card's own count of its files is three more than it has: session 3497 is not there.
+    lost, _remedy = real.notes
+    assert lost.text.startswith("Sessions are missing after the night of 2026-02-18.")
 
 
 def test_nights_hours_and_ahi_equal_oscars(corpus, real):

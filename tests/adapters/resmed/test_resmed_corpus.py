@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import apneacheck
+from adapters.philips.reading import read
 from apneacheck import to_datetime
 
 CARDS = [
@@ -18,6 +19,9 @@ def test_flags_hours_and_ahi_equal_the_reference(corpus, card):
     reference = corpus / "reference" / card
     nights = run.nights.set_index("night")
     assert not run.failures
+    if card != "as10-centrals":
+        assert not any(night.notes for night in run)
+        assert all(night.reference.complete for night in run if night.flow_hours)
 
     expected = pd.read_csv(reference / "nights.csv", index_col=0, parse_dates=True)
     hours = nights.flow_hours.dropna().to_dict()
@@ -35,5 +39,16 @@ def test_flags_hours_and_ahi_equal_the_reference(corpus, card):
 
     if (reference / "oscar-Summary.csv").exists():
         oscar = pd.read_csv(reference / "oscar-Summary.csv", index_col=0, parse_dates=True)
-        long = nights[(nights.hours >= 2) & nights.flow_hours.notna()]
+        is_whole = ~nights.notes.fillna("").str.contains("partial")
+        long = nights[(nights.hours >= 2) & nights.flow_hours.notna() & is_whole]
         assert long.device_ahi.to_dict() == pytest.approx(oscar.AHI[long.index].to_dict(), abs=0.1)
+
+
+def test_the_partial_nights_of_a_real_backup(corpus):
+    nights = read(corpus / "resmed" / "as10-centrals").nights
+    by_day = {f"{night.date:%m-%d}": night for night in nights if "pressure" in night.signals}
+    incomplete = [day for day, night in by_day.items() if not night.reference.complete]
+    assert incomplete == ["01-26", "01-27", "01-29", "02-04", "02-09"]
+    # The evening's sessions were not copied, but the files hold 133 of STR's 134 events.
+    assert (by_day["02-10"].reference.ahi, round(by_day["02-10"].sessions.hours)) == (12.8, 11)
+    assert by_day["02-09"].reference.ahi == 4.4  # Its files alone give 0.1.

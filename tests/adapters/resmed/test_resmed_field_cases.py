@@ -61,6 +61,7 @@ def test_several_flag_files_the_first_one_empty(card, flow_file, empty):
 
 
 def test_a_mask_fitting_and_a_break_pool_into_one_night(card):
+    (card / "STR.edf").unlink()
     add_session(card, EVENING - timedelta(hours=2), minutes=2, pauses=())
     add_session(card, EVENING + timedelta(minutes=11), minutes=18, pauses=())
     [night] = read(card)
@@ -128,7 +129,8 @@ def test_the_computers_zone_and_daylight_saving_change_nothing(card, monkeypatch
 
 def test_a_header_only_file_is_passed_over_quietly(card, flow_file):
     expected, later = tables(card), EVENING + timedelta(days=1)
-    put(flow_file.parent, later, "BRP", brp(later, 1)[:1024])
+    header = brp(later, 1)[:1024]
+    put(flow_file.parent, later, "BRP", header[:236] + b"-1      " + header[244:])
     assert_same(tables(card), expected)
     assert not notes_of(read(card))
 

@@ -128,7 +128,7 @@ def test_settings_follow_the_mode_and_the_series(tmp_path, mid, day, mode, setti
 def test_a_day_only_in_the_summary_has_its_ahi_and_is_not_checkable(tmp_path):
     used = {"Mask On": [600, 900, 2000], "Mask Off": [720, 900, 2100], "AHI": 3.4}
     until_noon = {"Mask On": [1380], "AHI": 0}
-    (tmp_path / "STR.edf").write_bytes(summary(EVENING, [used, {}, until_noon]))
+    (tmp_path / "STR.edf").write_bytes(summary(EVENING, [used, {}, until_noon, {}]))
     nights = apneacheck.analyze(tmp_path).nights
     assert list(nights.night.dt.day) == [7, 9]
     assert list(nights.hours) == [2, 1]

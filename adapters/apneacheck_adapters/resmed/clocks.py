@@ -1,0 +1,183 @@
+"""Put all copies of a machine's files on one clock, so that a session found twice coincides."""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from operator import attrgetter
+
+from apneacheck import Span, night_of
+from apneacheck_adapters.copies import NEGLIGIBLE_S, is_same_session, overlap
+from apneacheck_adapters.resmed.inventory import SAME_SESSION_S, CardFile, Machine
+
+REACH_S = 20 * 3600  # Equal data a whole day apart is another night, as on a simulated card.
+BREAK_S = 4 * 3600
+_START = attrgetter("start")
+
+Offsets = dict[CardFile, float]  # What to add to a file's start.
+
+
+def join_anonymous(machines: Sequence[Machine]) -> list[Machine]:
+    """A copy that names no machine belongs to the one with which it shares a session."""
+    joined = [machine for machine in machines if not machine.is_anonymous]
+    for machine in (machine for machine in machines if machine.is_anonymous):
+        if owner := next((m for m in joined if _to_twins(machine.files, m.files)), None):
+            owner.files += machine.files
+        else:
+            joined.append(machine)
+    return joined
+
+
+def on_one_clock(files: Iterable[CardFile], listed: Sequence[Span]) -> list[CardFile]:
+    """The clock is that of the copy which best fits the sorted sessions that STR has `listed`."""
+    by_copy: dict[int, list[CardFile]] = defaultdict(list)
+    for file in sorted(files, key=_START):
+        by_copy[file.copy].append(file)
+    copies = [_undoubled(copy, listed) for copy in by_copy.values()]
+
+    def trust(copy: Sequence[CardFile]) -> tuple[float, int, int]:
+        fits = [_fits(file.start, listed) for file in copy if file.kind == "BRP"]
+        return round(sum(fits) / max(len(fits), 1), 1), len(copy), -copy[0].copy
+
+    placed: list[CardFile] = []
+    for copy in sorted(copies, key=trust, reverse=True):
+        placed += _moved(copy, _to_twins(copy, placed)) if placed else copy
+    return _into_the_listed_night(sorted(placed, key=_START), listed)
+
+
+def _are_twins(one: CardFile, other: CardFile) -> bool:
+    """Within one copy, sessions that merely look alike must also overlap."""
+    if one.kind != other.kind or one is other:
+        return False
+    is_alike, is_apart = one.mark is not None and one.mark == other.mark, one.copy != other.copy
+    if one.kind == "BRP":
+        is_as_long = is_same_session(one.span, other.span)
+        if (is_as_long and is_apart) or (
+            (is_alike or is_as_long) and overlap(one.span, other.span)
+        ):
+            return True
+    return is_alike and (is_apart if one.kind == "EVE" else one.is_unique)
+
+
+def _twins(file: CardFile, ordered: Sequence[CardFile]) -> list[CardFile]:
+    first = bisect_left(ordered, file.start - REACH_S, key=_START)
+    last = bisect_right(ordered, file.start + REACH_S, key=_START)
+    return [other for other in ordered[first:last] if _are_twins(file, other)]
+
+
+def _telling(files: Iterable[CardFile]) -> list[CardFile]:
+    return sorted((file for file in files if file.kind in ("BRP", "PLD", "EVE")), key=_START)
+
+
+def _to_twins(files: Iterable[CardFile], others: Iterable[CardFile]) -> Offsets:
+    ordered = _telling(others)
+    return {
+        file: min((twin.start - file.start for twin in twins), key=abs)
+        for file in _telling(files)
+        if (twins := _twins(file, ordered))
+    }
+
+
+def _fits(start: float, listed: Sequence[Span]) -> bool:
+    """STR keeps the minute in which a session began."""
+    at = bisect_right(listed, start + SAME_SESSION_S / 2, key=_START)
+    return at > 0 and start - listed[at - 1].start < 60 + SAME_SESSION_S / 2
+
+
+def _second_clock(files: Sequence[CardFile]) -> list[tuple[float, float]]:
+    """The starts of twins in one folder, for the commonest gap between them."""
+    ordered = [file for file in files if file.kind in ("BRP", "PLD")]
+    pairs: dict[float, list[tuple[float, float]]] = defaultdict(list)
+    for file in ordered:
+        for twin in _twins(file, ordered):
+            if twin.start > file.start:
+                pairs[twin.start - file.start].append((file.start, twin.start))
+    return max(pairs.values(), key=len, default=[])
+
+
+def _undoubled(files: list[CardFile], listed: Sequence[Span]) -> list[CardFile]:
+    """One folder can hold files on two clocks. Those on the clock that fits STR stay."""
+    if not (pairs := _second_clock(files)):
+        return files
+    kept, doubled = zip(*pairs, strict=True)
+    if sum(_fits(start, listed) for start in doubled) > sum(_fits(start, listed) for start in kept):
+        kept, doubled = doubled, kept
+    gap = doubled[0] - kept[0]
+    starts = {(file.kind, file.start) for file in files}
+
+    def is_doubled(file: CardFile) -> bool:
+        to_doubled, to_kept = (min(abs(file.start - s) for s in side) for side in (doubled, kept))
+        if to_doubled > REACH_S or file.start in kept:
+            return file.start in doubled
+        if (file.kind, file.start - gap) in starts:
+            return True
+        if (file.kind, file.start + gap) in starts:
+            return False
+        if min(to_doubled, to_kept) < SAME_SESSION_S:
+            return to_doubled < to_kept
+        return _fits(file.start - gap, listed) and not _fits(file.start, listed)
+
+    moved = sorted((_move(f, -gap) if is_doubled(f) else f for f in files), key=_START)
+    # Files that have moved are set aside, so that the search for another clock ends.
+    rest = _undoubled([file for file in moved if not file.moved_s], listed)
+    return sorted([*rest, *(file for file in moved if file.moved_s)], key=_START)
+
+
+def _into_the_listed_night(files: list[CardFile], listed: Sequence[Span]) -> list[CardFile]:
+    """A clock that differs from STR's matters only where it takes a session across noon."""
+    flow = [file for file in files if file.kind == "BRP"]
+    offsets: Offsets = {file: 0 for file in flow if _fits(file.start, listed)}
+    taken = {bisect_right(listed, file.start + 60, key=_START) - 1 for file in offsets}
+    for file in flow:
+        first = bisect_left(listed, file.start - REACH_S, key=_START)
+        for at in range(first, bisect_right(listed, file.start + REACH_S, key=_START)):
+            # STR's minutes are rounded outward.
+            session = Span(listed[at].start + 30, listed[at].end - 30)
+            if at not in taken and is_same_session(file.span, session):
+                offsets.setdefault(file, session.start - file.start)
+    crossing = {
+        file: offset
+        for file, offset in offsets.items()
+        if abs(offset) > NEGLIGIBLE_S and night_of(file.start + offset) != night_of(file.start)
+    }
+    if not crossing:
+        return files
+    placed: list[CardFile] = []
+    for run in _runs(files):
+        is_listed = any(offsets.get(file) == 0 for file in run)
+        offset = next((crossing[file] for file in run if file in crossing and not is_listed), 0)
+        placed += (_move(file, offset) for file in run)
+    return placed
+
+
+def _moved(files: list[CardFile], offsets: Offsets) -> list[CardFile]:
+    """A file without a twin moves as the twin nearest to its night does."""
+    if not any(offsets.values()):
+        return files
+    twins = list(offsets)
+    placed: list[CardFile] = []
+    for run in _runs(files):
+        at = bisect_left(twins, run[0].start, key=_START)
+        near = [file for file in run if file in offsets] or twins[max(at - 1, 0) : at + 1]
+        nearest = min(near, key=lambda twin: abs(twin.start - run[0].start))
+        usual = offsets[nearest] if abs(nearest.start - run[0].start) < 2 * REACH_S else 0
+        placed += (_move(file, offsets.get(file, usual)) for file in run)
+    return placed
+
+
+def _runs(files: Iterable[CardFile]) -> Iterator[list[CardFile]]:
+    """The files of each sleep, wherever their clock puts noon."""
+    run: list[CardFile] = []
+    end = -math.inf
+    for file in files:
+        if run and file.start - end > BREAK_S:
+            yield run
+            run = []
+        run.append(file)
+        end = max(end, file.span.end)
+    yield run
+
+
+def _move(file: CardFile, seconds: float) -> CardFile:
+    return replace(file, start=file.start + seconds, moved_s=file.moved_s + seconds)
