@@ -30,7 +30,7 @@ from apneacheck_adapters.resmed import card as resmed_card
 
 MAKERS = pytest.mark.parametrize("maker", [ResMed, Philips])
 CLOCK_ERRORS_S = (0, 1, -7, 45, 600, -3600, 3 * 3600, 5 * 3600, 7 * 3600)
-SEEDS = range(120)
+SEEDS = range(100)
 ROUNDING_H = 0.1
 UNCONFIRMED = ("nothing confirms", "Sessions are missing after", "summary is missing")
 

@@ -37,22 +37,20 @@ def _nights_of(
         plan = Plan(
             date=night,
             family=sessions[indices[0]].family,
-            sessions=tuple(
-                Planned(s.number, spans[i], (*s.files.items(),)) for i, s in its.items()
-            ),
+            sessions=tuple(Planned(s.number, spans[i], s.files) for i, s in its.items()),
             # One offset for the whole night: a clock change neither tears nor folds it.
             utc_offset=utc_offset(min(spans[index].start for index in its), options.tz),
             is_usage_only=machine.is_usage_only,
             is_partial=night in partial_nights,
         )
         placing = [(number, span, [s for _, s in files]) for number, span, files in plan.sessions]
-        flow = Spans.of(session.recorded for session in its.values() if session.recorded)
+        flow = Spans.of(span for session in its.values() if (span := session.recorded))
         yield Source(
             date=night,
             recording=f"Philips {FAMILIES[plan.family].product}",
             identity=f"philips {machine.serial}",
             load=partial(read_night, plan),
-            files=tuple({path: None for session in its.values() for path in session.files}),
+            files=tuple({path: None for session in its.values() for path, _ in session.files}),
             state=repr((placing, plan.utc_offset, plan.is_usage_only, plan.is_partial)),
             rank=RANK_FLOW if flow else RANK_NO_FLOW,
             flow_hours=flow.hours,
@@ -67,9 +65,10 @@ def _lacking_sessions(
     def night_at(time: float) -> date:
         return night_of(on_wall_clock(Span(time, time), options.tz).start, options.day_start_hour)
 
-    ends = [session.span.end if session.span else session.start for session in sessions]
-    for session in sessions:
-        if not (session.span or session.is_idle):
+    spans = [session.span for session in sessions]
+    ends = [span.end if span else s.start for s, span in zip(sessions, spans, strict=True)]
+    for session, span in zip(sessions, spans, strict=True):
+        if not (span or session.is_idle):
             note("Philips sessions with neither a readable summary nor flow were left out.")
             yield night_at(session.start)
     between = []

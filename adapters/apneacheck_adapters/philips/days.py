@@ -10,6 +10,7 @@ from apneacheck import InputError, Span, night_of, to_datetime
 Key = TypeVar("Key")
 MAX_SESSION_S = 7 * 86400
 MAX_NIGHT_SESSIONS = 200
+CLOCK_SLACK_S = 10  # The files of a session open within a second or two.
 MAX_STRETCHES = 500  # Of mask-on time, in one session.
 _EARLIEST_S = 2 * 86400  # Windows knows no local time before 1970.
 

@@ -9,13 +9,14 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 from apneacheck import InputError, Span, note
 from apneacheck_adapters.copies import MAX_CLOCK_ERROR_S, NEGLIGIBLE_S
 from apneacheck_adapters.files import children
 from apneacheck_adapters.philips.chunks import REMEDY, Chunk, read_outline
-from apneacheck_adapters.philips.days import MAX_SESSION_S
-from apneacheck_adapters.philips.families import EVENTS, FAMILIES, SUMMARY, USAGE, WAVEFORM
+from apneacheck_adapters.philips.days import CLOCK_SLACK_S, MAX_SESSION_S
+from apneacheck_adapters.philips.families import FAMILIES, SUMMARY, USAGE, WAVEFORM
 from apneacheck_adapters.philips.layout import (
     ENCRYPTED_START,
     EXTENSIONS,
@@ -33,96 +34,127 @@ ENCRYPTED = (
 )
 
 
+class _Part(NamedTuple):
+    """What one file holds of one session. `mark` is the CRC of its first chunk.
+
+    A stream of records opens with its session; samples can begin later. `span` is that of a
+    readable summary, or of the samples.
+    """
+
+    path: Path
+    extension: int
+    start: int
+    mark: int
+    is_stream: bool
+    span: Span | None
+    is_idle: bool
+
+
 @dataclass(slots=True)
 class Session:
-    """In UTC. `files` has the seconds that put each on the session's clock.
-
-    `openings` has the time at which each kind of file begins, by the CRC of its first chunk.
-    """
+    """In UTC. `parts` has the seconds that put each file on the session's clock."""
 
     number: int
     family: tuple[int, int]
-    files: dict[Path, int] = field(default_factory=dict)
-    openings: dict[int, int] = field(default_factory=dict)
-    begins: int | None = None
-    summarised: Span | None = None
-    recorded: Span | None = None
-    is_idle: bool = False
+    parts: dict[_Part, int] = field(default_factory=dict)
 
-    def add(self, chunk: Chunk, path: Path) -> None:
-        if path not in self.files:
-            self.files[path] = 0
-            self.openings.setdefault(zlib.crc32(chunk.body), chunk.start)
-        if chunk.extension in (USAGE, SUMMARY) and self.summarised is None:
-            self.begins = chunk.start
-            with suppress(ValueError):  # Reading the night names the fault.
-                self.summarised, mask_on = read_use(chunk)
-                self.is_idle = not mask_on
-        elif chunk.extension == EVENTS and self.begins is None:
-            self.begins = chunk.start
-        elif chunk.extension == WAVEFORM:
-            self._record(Span(chunk.start, chunk.end))
+    @property
+    def files(self) -> tuple[tuple[Path, int], ...]:
+        return tuple((part.path, offset) for part, offset in self.parts.items())
 
-    def absorb(self, other: "Session", offset: int) -> None:
-        """Add another copy, whose clock is `offset` behind."""
-        self.files |= dict.fromkeys(other.files, offset)
-        self.openings = {crc: at + offset for crc, at in other.openings.items()} | self.openings
-        if self.begins is None and other.begins is not None:
-            self.begins = other.begins + offset
-        if other.summarised and _length(other.summarised) > _length(self.summarised):
-            self.summarised, self.is_idle = _moved(other.summarised, offset), other.is_idle
-        if other.recorded:
-            self._record(_moved(other.recorded, offset))
+    @property
+    def start(self) -> int:
+        return self.begins or min(part.start + offset for part, offset in self.parts.items())
 
-    def _record(self, span: Span) -> None:
-        start, end = self.recorded or span
-        wider = Span(min(start, span.start), max(end, span.end))
-        self.recorded = wider if _length(wider) <= MAX_SESSION_S else self.recorded
+    @property
+    def begins(self) -> int | None:
+        """By its summary, or else by its events."""
+        streams = (part for part in self.parts if part.is_stream)
+        first = min(streams, key=lambda part: part.extension, default=None)
+        return first.start + self.parts[first] if first else None
+
+    @property
+    def is_idle(self) -> bool:
+        return any(part.is_idle for part in self.parts)
+
+    @property
+    def recorded(self) -> Span | None:
+        spans = self._spans(WAVEFORM)
+        return Span(min(spans).start, max(span.end for span in spans)) if spans else None
 
     @property
     def span(self) -> Span | None:
         """A summary that is shorter than the flow was copied too early."""
-        is_stale = _length(self.recorded) > _length(self.summarised) + NEGLIGIBLE_S
-        return self.recorded if self.is_idle or is_stale else self.summarised or self.recorded
+        summarised, recorded = max(self._spans(USAGE, SUMMARY), default=None), self.recorded
+        is_stale = _length(recorded) > _length(summarised) + NEGLIGIBLE_S
+        return recorded if self.is_idle or is_stale else summarised or recorded
 
-    @property
-    def start(self) -> int:
-        return min(self.openings.values())
+    def _spans(self, *extensions: int) -> list[Span]:
+        return [
+            Span(part.span.start + offset, part.span.end + offset)
+            for part, offset in self.parts.items()
+            if part.span and part.extension in extensions
+        ]
+
+    def settle(self) -> None:
+        """Correct the offsets of files that lay among those of another clock."""
+        begins, placed = self.start, list[_Part]()
+        errors = {part: abs(part.start + offset - begins) for part, offset in self.parts.items()}
+        for part in sorted(errors, key=lambda part: (not part.is_stream, errors[part])):
+            if errors[part] > CLOCK_SLACK_S:
+                self.parts[part] = next(self._offsets(part, placed, begins), self.parts[part])
+            placed.append(part)
+
+    def _offsets(self, part: _Part, placed: Sequence[_Part], begins: int) -> Iterator[int]:
+        if part.is_stream:
+            yield begins - part.start
+        for other in placed:
+            if other.is_stream and abs(other.start - part.start) <= CLOCK_SLACK_S:
+                yield self.parts[other]
+            elif _is_copy(part, other):
+                yield other.start + self.parts[other] - part.start
 
 
 Copy = dict[int, Session]  # One folder's sessions, by number.
+Known = dict[int, list[Session]]  # A machine that was reset uses its numbers again.
 
 
 def take_inventory(paths: Sequence[Path]) -> Iterator[tuple[Machine, list[Session]]]:
     """The sessions come in the order of their numbers."""
+    machines: dict[str, list[tuple[int, Machine]]] = defaultdict(list)
+    sessions: dict[str, Known] = defaultdict(lambda: defaultdict(list))
+    for machine, copy in _copies(paths):
+        serial = machine.serial
+        if machine.is_anonymous:
+            serial = next((s for s in machines if _shares_a_file(copy, sessions[s])), serial)
+        offset = _merge(copy, sessions[serial])
+        last_use = machine.last_use and machine.last_use + offset
+        machines[serial].append((max(copy), machine._replace(last_use=last_use)))
+    for serial, accounts in machines.items():
+        every = [session for _, its in sorted(sessions[serial].items()) for session in its]
+        for session in every:
+            session.settle()
+        # Of copies that reach as far, one with nothing more to expect settles it.
+        ends = (m.last_use for last, m in accounts if m.last_use and last == every[-1].number)
+        yield accounts[0][1]._replace(last_use=min(ends, default=0)), every
+
+
+def _copies(paths: Sequence[Path]) -> list[tuple[Machine, Copy]]:
+    """The most trusted first. A file manager adds "(1)" or the like to a second copy's names."""
     machine_in = cache(machine_of)
     folders: dict[tuple[Path, str], list[Path]] = defaultdict(list)
     for path in paths:
         if has_encrypted_name(path):
             note(ENCRYPTED, failed=True)
-        else:  # A file manager adds "(1)" or the like to the names of a second copy.
+        else:
             folders[path.parent, _NUMBER.sub("", path.stem)].append(path)
-    found = [
-        (machine_in(folder), added, _read_copy(named)) for (folder, added), named in folders.items()
-    ]
-    found.sort(key=lambda one: (one[0].is_anonymous, one[1], -len(one[2])))
-    machines: dict[str, Machine] = {}
-    sessions: dict[str, dict[int, list[Session]]] = defaultdict(lambda: defaultdict(list))
-    for machine, added, copy in found:
-        serial = machine.serial
-        if machine.is_anonymous:
-            serial = next((s for s in machines if _shares_a_file(copy, sessions[s])), serial)
-        known, offset = machines.setdefault(serial, machine), _merge(copy, sessions[serial])
-        if machine.last_use and not added:
-            machines[serial] = known._replace(
-                last_use=max(known.last_use, machine.last_use + offset)
-            )
-    for serial, machine in machines.items():
-        yield machine, [session for _, its in sorted(sessions[serial].items()) for session in its]
+    order = sorted(
+        folders, key=lambda key: (machine_in(key[0]).is_anonymous, key[1], -len(folders[key]))
+    )
+    return [(machine_in(key[0]), copy) for key in order if (copy := _read_copy(folders[key]))]
 
 
-def _twin(session: Session, known: dict[int, list[Session]]) -> Session | None:
-    """A machine that was reset uses its numbers again."""
+def _twin(session: Session, known: Known) -> Session | None:
     for other in known.get(session.number, ()):
         reach = MAX_CLOCK_ERROR_S + max(_length(session.span), _length(other.span))
         if other.family == session.family and abs(other.start - session.start) <= reach:
@@ -130,12 +162,18 @@ def _twin(session: Session, known: dict[int, list[Session]]) -> Session | None:
     return None
 
 
-def _shares_a_file(copy: Copy, known: dict[int, list[Session]]) -> bool:
-    twins = ((session, _twin(session, known)) for session in copy.values())
-    return any(twin and twin.openings.keys() & session.openings for session, twin in twins)
+def _is_copy(one: _Part, other: _Part) -> bool:
+    """Flow that goes on in the card's next folder is no copy, however alike it looks."""
+    here, there = one.path.parent, other.path.parent
+    return one.mark == other.mark and (here == there or here.parent != there.parent)
 
 
-def _merge(copy: Copy, known: dict[int, list[Session]]) -> int:
+def _shares_a_file(copy: Copy, known: Known) -> bool:
+    twins = ((session, twin) for session in copy.values() if (twin := _twin(session, known)))
+    return any(_is_copy(a, b) for one, other in twins for a in one.parts for b in other.parts)
+
+
+def _merge(copy: Copy, known: Known) -> int:
     """Returns the last offset. A session without one moves as the nearest number with one does."""
     twins = {number: _twin(session, known) for number, session in copy.items()}
     offsets = {
@@ -149,49 +187,53 @@ def _merge(copy: Copy, known: dict[int, list[Session]]) -> int:
         near = min(compared[max(at - 1, 0) : at + 1], key=lambda n: abs(n - number), default=number)
         if (twin := twins[number]) is None:
             known[number].append(twin := Session(number, session.family))
-        twin.absorb(session, offsets.get(near, 0))
+        twin.parts |= dict.fromkeys(session.parts, offsets.get(near, 0))
     return offsets[compared[-1]] if compared else 0
 
 
 def _offset(session: Session, twin: Session) -> int | None:
-    if session.begins is not None and twin.begins is not None:
+    if session.begins and twin.begins:
         return twin.begins - session.begins
-    # Flow that goes on in the card's next folder is no copy, however alike it looks.
-    one, other = (next(iter(its.files)).parent for its in (session, twin))
-    goes_on = one != other and one.parent == other.parent
-    shared = () if goes_on else twin.openings.keys() & session.openings
-    return next((twin.openings[crc] - session.openings[crc] for crc in shared), None)
+    shared = ((a, b) for a in session.parts for b in twin.parts if _is_copy(a, b))
+    return next((b.start + twin.parts[b] - a.start for a, b in shared), None)
 
 
 def _length(span: Span | None) -> float:
     return span.end - span.start if span else -1
 
 
-def _moved(span: Span, offset: int) -> Span:
-    return Span(span.start + offset, span.end + offset)
-
-
 def _read_copy(named: Sequence[Path]) -> Copy:
     """The sessions in the named files, with the files of the same name that belong to them."""
     sessions: Copy = {}
-    for path in named:
-        for chunk in _outline(path):
-            if chunk.session not in sessions:
-                sessions[chunk.session] = Session(chunk.session, chunk.family)
-            sessions[chunk.session].add(chunk, path)
-    for path in _companions(named):
-        for chunk in _outline(path):
-            if chunk.session in sessions:
-                sessions[chunk.session].add(chunk, path)
-    return sessions
-
-
-def _companions(named: Sequence[Path]) -> Iterator[Path]:
-    """The named files are in one folder."""
     given = {path.name for path in named}
     wanted = {name.rpartition(".")[0] + extension for name in given for extension in EXTENSIONS}
     wanted -= given
-    return (path for path in children(named[0].parent).values() if path.name in wanted)
+    companions = [path for path in children(named[0].parent).values() if path.name in wanted]
+    for path in (*named, *companions):
+        by_session: dict[int, list[Chunk]] = defaultdict(list)
+        for chunk in _outline(path):
+            by_session[chunk.session].append(chunk)
+        for number, chunks in by_session.items():
+            if number not in sessions and path.name in given:
+                sessions[number] = Session(number, chunks[0].family)
+            if number in sessions:
+                sessions[number].parts[_part(path, chunks)] = 0
+    return sessions
+
+
+def _part(path: Path, chunks: Sequence[Chunk]) -> _Part:
+    first, span, is_idle = chunks[0], None, False
+    if first.extension in (USAGE, SUMMARY):
+        with suppress(ValueError):  # Reading the night names the fault.
+            span, mask_on = read_use(first)
+            is_idle = not mask_on
+    elif near := [
+        c for c in chunks if max(c.end - first.start, first.end - c.start) <= MAX_SESSION_S
+    ]:
+        span = Span(min(chunk.start for chunk in near), max(chunk.end for chunk in near))
+    start = int(span.start) if span else first.start
+    mark, is_stream = zlib.crc32(first.body), not first.intervals
+    return _Part(path, first.extension, start, mark, is_stream, span, is_idle)
 
 
 def _outline(path: Path) -> list[Chunk]:

@@ -27,7 +27,7 @@ from apneacheck_adapters import copies
 from apneacheck_adapters.files import one_note_for_each_fault
 from apneacheck_adapters.philips.channels import excess_leak, place, plausible, steps, waveform
 from apneacheck_adapters.philips.chunks import Chunk, read_chunks
-from apneacheck_adapters.philips.days import refuse_oversized, too_much
+from apneacheck_adapters.philips.days import CLOCK_SLACK_S, refuse_oversized, too_much
 from apneacheck_adapters.philips.families import (
     EVENTS,
     FAMILIES,
@@ -42,7 +42,6 @@ from apneacheck_adapters.philips.settings import Therapy
 from apneacheck_adapters.philips.summary import read_settings, read_use
 
 ROLES = ("flow", "mask_pressure", "pressure", "epap", "leak", "snore_index", "spo2", "pulse")
-CLOCK_SLACK_S = 10
 MAX_NIGHT_BYTES = 32 * 2**20
 MAX_NIGHT_EVENT_BYTES = 2**19  # A busy night has 10 kB.
 # The settings that give each pressure until the machine first logs a change.
@@ -209,11 +208,9 @@ def _reference(sessions: Sequence[_Session], family: Family, offset: float) -> R
 
 
 def _is_on_one_clock(session: _Session) -> bool:
-    """A stream of events opens with its summary, and the flow lies within that."""
+    """Flow lies within its summary. A chunk that is days away is damage, and is left out."""
     start, end = session.span
-    streams = session.chunks[EVENTS] if session.chunks[SUMMARY] else []
-    errors = [abs(chunk.start - start) for chunk in streams if not chunk.intervals]
-    errors += (max(start - chunk.start, chunk.end - end) for chunk in session.chunks[WAVEFORM])
+    errors = (max(start - chunk.start, chunk.end - end) for chunk in session.chunks[WAVEFORM])
     return not any(CLOCK_SLACK_S < error <= copies.MAX_CLOCK_ERROR_S for error in errors)
 
 

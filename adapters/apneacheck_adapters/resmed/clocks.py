@@ -5,9 +5,10 @@ from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import compress
 from operator import attrgetter
 
-from apneacheck import Span, night_of
+from apneacheck import Span, Spans, night_of
 from apneacheck_adapters.copies import NEGLIGIBLE_S, is_same_session, overlap
 from apneacheck_adapters.resmed.inventory import SAME_SESSION_S, CardFile, Machine
 
@@ -105,23 +106,28 @@ def _undoubled(files: list[CardFile], listed: Sequence[Span]) -> list[CardFile]:
         kept, doubled = doubled, kept
     gap = doubled[0] - kept[0]
     starts = {(file.kind, file.start) for file in files}
+    # Files of every kind tell which clock a session's other files are on.
+    nights = Spans.of((start - REACH_S, start + REACH_S) for start in kept)
+    paired = [start for kind, start in starts if (kind, start + gap) in starts]
+    paired = sorted(compress(paired, nights.contains(paired)))
+    copied = [start + gap for start in paired]
 
     def is_doubled(file: CardFile) -> bool:
-        to_doubled, to_kept = (min(abs(file.start - s) for s in side) for side in (doubled, kept))
-        if to_doubled > REACH_S or file.start in kept:
-            return file.start in doubled
-        if (file.kind, file.start - gap) in starts:
-            return True
-        if (file.kind, file.start + gap) in starts:
-            return False
-        if min(to_doubled, to_kept) < SAME_SESSION_S:
-            return to_doubled < to_kept
-        return _fits(file.start - gap, listed) and not _fits(file.start, listed)
+        to_copied, to_kept = (_distance(file.start, side) for side in (copied, paired))
+        if min(to_copied, to_kept) < SAME_SESSION_S:
+            return to_copied < to_kept or (to_copied == to_kept and file.start in doubled)
+        is_listed_there = _fits(file.start - gap, listed) and not _fits(file.start, listed)
+        return is_listed_there and to_copied < REACH_S
 
     moved = sorted((_move(f, -gap) if is_doubled(f) else f for f in files), key=_START)
     # Files that have moved are set aside, so that the search for another clock ends.
     rest = _undoubled([file for file in moved if not file.moved_s], listed)
     return sorted([*rest, *(file for file in moved if file.moved_s)], key=_START)
+
+
+def _distance(time: float, ordered: Sequence[float]) -> float:
+    at = bisect_left(ordered, time)
+    return min(abs(time - other) for other in ordered[max(at - 1, 0) : at + 1])
 
 
 def _into_the_listed_night(files: list[CardFile], listed: Sequence[Span]) -> list[CardFile]:

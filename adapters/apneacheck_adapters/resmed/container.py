@@ -28,6 +28,10 @@ _CLOCK_AT = (168, 171, 174, 176, 179, 182)
 REMEDY = "It was left out; copy it from the card again."
 
 
+class EmptyFile(InputError):
+    """A copy that stopped before the first record."""
+
+
 @dataclass(frozen=True)
 class Header:
     """`start` is None where the date is invalid.
@@ -81,17 +85,14 @@ class Container:
 
 
 def peek(path: Path) -> Header | None:
-    """The header, with as many `records` as the file holds; None if it holds no data."""
+    """The header, with as many `records` as the file holds; None after a few seconds of use."""
     data = read_start(path, 32 * BLOCK)
     if len(data) > BLOCK and (size := _header_size(data, path.name)) >= len(data):
         data = read_start(path, size + 1)
-    if len(data) <= BLOCK or len(data) < size:
-        note(f"{path.name} is empty. Copy it from the card again.")
-        return None
-    header = _parse_header(data, path.name)
+    header = _parse_header(data, path.name) if len(data) > BLOCK and len(data) >= size else None
+    if header is None or (len(data) == size and header.records > 0):
+        raise EmptyFile(f"{path.name} is empty. Copy it from the card again.")
     if len(data) == size:
-        if header.records > 0:
-            note(f"{path.name} is empty. Copy it from the card again.")
         return None
     records = max(header.records, 0)
     if path.suffix.lower() != ".gz":

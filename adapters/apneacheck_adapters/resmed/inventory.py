@@ -8,7 +8,7 @@ from pathlib import Path
 
 from apneacheck import InputError, Span, night_of, note
 from apneacheck_adapters.files import children
-from apneacheck_adapters.resmed.container import REMEDY, peek
+from apneacheck_adapters.resmed.container import REMEDY, EmptyFile, peek
 from apneacheck_adapters.resmed.identity import read_identity
 from apneacheck_adapters.resmed.layout import card_root, kind_of, time_in_name
 
@@ -65,7 +65,7 @@ def take_inventory(paths: Sequence[Path]) -> list[Machine]:
             header = None if kind == "AEV" else peek(path)
             start = _start(path, header.start) if header else 0
         except InputError as error:
-            note(str(error), failed=True)
+            note(str(error), failed=not isinstance(error, EmptyFile))
             header = None
         if header is None:
             if kind == "EVE":

@@ -94,7 +94,8 @@ def _from_one_recorder(files: Sequence[CardFile]) -> Sequence[CardFile]:
 def _one_after_another(files: Sequence[CardFile]) -> tuple[Sequence[CardFile], bool]:
     """The files, past any clock that was set back, and whether the flags could follow them."""
     sessions: list[Span] = []
-    for start, end in sorted(file.span for file in files if file.kind in LABELS):
+    telling = "BRP" if any(file.kind == "BRP" for file in files) else "PLD"
+    for start, end in sorted(file.span for file in files if file.kind == telling):
         if sessions and start - sessions[-1].start <= SAME_SESSION_S:
             sessions[-1] = Span(sessions[-1].start, max(end, sessions[-1].end))
         else:
