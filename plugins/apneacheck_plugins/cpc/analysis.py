@@ -6,9 +6,9 @@ import numpy as np
 
 from apneacheck import Context, Findings, NotAssessable, Signal, Spans
 from apneacheck_plugins.cpc.heartbeats import find_beats
-from apneacheck_plugins.cpc.rhythm import Floats
-from apneacheck_plugins.cpc.spectrogram import RATE_HZ, WINDOW_S, couple
+from apneacheck_plugins.cpc.spectrogram import WINDOW_S, couple
 from apneacheck_plugins.cpc.summary import summarise
+from apneacheck_plugins.cpc.volume import lung_volume
 
 MIN_ECG_HZ = 64
 CLIPPED_SHARE = (0.005, 0.3)  # Of the samples. More is a baseline, and no peak.
@@ -24,7 +24,7 @@ def analyse(context: Context) -> Findings:
     if settings.breathing == "ecg":
         breathing = beats.times[beats.normal], beats.amplitudes[beats.normal]
     else:
-        breathing = _slowed(night.signals[settings.breathing])
+        breathing = lung_volume(night.signals[settings.breathing], settings.breathing)
     spectrogram = couple(beats.times, *breathing, settings, beats.normal)
     if not len(spectrogram.centres):
         raise NotAssessable(f"needs {WINDOW_S / 60:.0f} minutes of heartbeats in the ECG")
@@ -54,14 +54,3 @@ def _is_clipped(ecg: Signal) -> bool:
     samples = np.concatenate([segment.samples[::7] for segment in ecg])
     shares = (np.mean(samples == limit) for limit in (samples.min(), samples.max()))
     return any(CLIPPED_SHARE[0] < share < CLIPPED_SHARE[1] for share in shares)
-
-
-def _slowed(signal: Signal) -> tuple[Floats, Floats]:
-    """Means over half a second, so that nothing faster folds into the bands."""
-    times, values = [], []
-    for segment in signal:
-        size = max(int(segment.rate / RATE_HZ), 1)
-        count = len(segment.samples) // size
-        times.append(segment.start + (np.arange(count) * size + (size - 1) / 2) / segment.rate)
-        values.append(segment.samples[: count * size].reshape(count, size).mean(axis=1))
-    return np.concatenate(times), np.concatenate(values)

@@ -15,6 +15,8 @@ from apneacheck_plugins.cpc.spectrogram import FREQUENCIES, Spectrogram
 
 VERY_LOW_HZ, LOW_HZ, HIGH_HZ = (0, 0.01), (0.01, 0.1), (0.1, 0.4)
 NARROW_HZ = (0.006, 0.1)
+SHARP = 0.9  # Cycles whose length varies by about a fifth either way still reach this.
+SHORTEST_CYCLE_S = 18  # An event of 10 s and two breaths. A faster swing is slow breathing itself.
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,10 @@ class Windows:
     frequency: Floats
 
     @property
+    def unclassified(self) -> Mask:
+        return self.scorable & ~(self.hfc | self.lfc | self.vlfc)
+
+    @property
     def lfc_share(self) -> Floats:
         return self.low / (self.low + self.high)
 
@@ -48,18 +54,23 @@ def classify(spectrogram: Spectrogram, settings: CouplingSettings) -> Windows:
         _band_power(power, band) for band in (VERY_LOW_HZ, LOW_HZ, HIGH_HZ, NARROW_HZ)
     )
     peaks = _peak_bins(power, (0, NARROW_HZ[1]))
-    strong = (cycling >= settings.narrow_power) & (cycling >= settings.elfc_ratio * high)
+    frequency = _frequency_at(power, _peak_bins(power, LOW_HZ))
+    is_cycle = frequency <= 1 / SHORTEST_CYCLE_S
+    strong = is_cycle & (cycling >= np.maximum(settings.narrow_power, settings.elfc_ratio * high))
+    peak_hz = _frequency_at(power, peaks)
+    strong &= _sharpness(power, peak_hz) >= SHARP
     narrow = _steady(strong & (FREQUENCIES[peaks] >= NARROW_HZ[0]), FREQUENCIES[peaks], settings)
 
-    lfc = narrow | (
+    slow = narrow | (
         low >= np.maximum(settings.lfc_power, np.maximum(settings.lfc_ratio * high, very_low))
     )
-    vlfc = ~lfc & (very_low >= np.maximum(settings.vlfc_power, settings.vlfc_ratio * (low + high)))
+    lfc = slow & is_cycle
+    vlfc = ~slow & (very_low >= np.maximum(settings.vlfc_power, settings.vlfc_ratio * (low + high)))
     elfc = narrow | (lfc & (low >= settings.elfc_ratio * high))
     return Windows(
         centres=spectrogram.centres,
         scorable=spectrogram.faults == "",
-        hfc=~lfc & ~vlfc & (high >= settings.hfc_power),
+        hfc=~slow & ~vlfc & (high >= settings.hfc_power),
         lfc=lfc,
         vlfc=vlfc,
         elfc=elfc,
@@ -67,7 +78,7 @@ def classify(spectrogram: Spectrogram, settings: CouplingSettings) -> Windows:
         broad=elfc & ~narrow,
         low=low,
         high=high,
-        frequency=_frequency_at(power, np.where(narrow, peaks, _peak_bins(power, LOW_HZ))),
+        frequency=np.where(narrow, peak_hz, frequency),
     )
 
 
@@ -86,6 +97,14 @@ def _frequency_at(power: Floats, bins: NDArray[np.intp]) -> Floats:
     around = bins[:, None] + np.arange(-1, 2)
     weights = np.take_along_axis(power, around, axis=1)
     return np.asarray((weights * FREQUENCIES[around]).sum(axis=1) / weights.sum(axis=1))
+
+
+def _sharpness(power: Floats, peak_hz: Floats) -> Floats:
+    """The peak's share of the power below its second harmonic. The bins alone are too coarse."""
+    reach, hz = 1.5 * FREQUENCIES[1], peak_hz[:, None]
+    peak = np.abs(FREQUENCIES - hz) <= reach
+    around = (NARROW_HZ[0] <= FREQUENCIES) & (2 * hz - reach > FREQUENCIES)
+    return np.asarray((power * peak).sum(axis=1) / (power * (peak | around)).sum(axis=1))
 
 
 def _steady(strong: Mask, frequency: Floats, settings: CouplingSettings) -> Mask:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from apneacheck import Segment, Signal
+from apneacheck import NotAssessable, Segment, Signal
 from apneacheck_plugins.cpc.rhythm import Floats, Mask
 
 # Short pieces bound the memory, and a burst of noise cannot spoil the detector's thresholds.
@@ -53,7 +53,12 @@ def _pieces(segment: Segment) -> Iterator[Beats]:
 
 
 def _beats_in(piece: Segment) -> Beats | None:
-    from sleepecg import detect_heartbeats
+    try:
+        from sleepecg import detect_heartbeats
+    except ImportError as error:
+        raise NotAssessable(
+            "needs the library sleepecg to find heartbeats, which is not available on this computer"
+        ) from error
 
     ecg, rate = piece.samples.astype(float), piece.rate
     changes = np.flatnonzero(np.diff(ecg))

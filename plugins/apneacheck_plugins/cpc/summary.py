@@ -19,6 +19,7 @@ LABELS = {
     "narrow_band": "Cycles of fixed length (narrow band)",
     "broad_band": "Cycles of varying length (broad band)",
 }
+MOST_UNCLASSIFIED = 0.5
 OURS = "A proxy for the state of sleep, with thresholds of our own that are not validated."
 
 
@@ -38,7 +39,13 @@ def summarise(
         for fault, count in faults.most_common()
         if count >= total / 200
     ]
-    if lost > settings.max_unscorable_share:
+    unclassified = windows.unclassified[counted].mean() if counted.any() else np.nan
+    if unclassified > MOST_UNCLASSIFIED:
+        notes.append(
+            f"{unclassified:.0%} of the scored time fits no class: heart and breathing hardly "
+            "moved together, or the breathing was too slow for this method."
+        )
+    if lost > settings.max_unscorable_share or unclassified > MOST_UNCLASSIFIED:
         counted = np.zeros_like(counted)
         notes.append("Too little is left to describe the night, so its figures are unknown.")
     return Findings(
@@ -49,10 +56,17 @@ def summarise(
         metrics=[
             *_metrics(windows, counted, settings),
             Metric("unscorable_percent", 100 * lost, "%", label="Time that could not be scored"),
+            Metric(
+                "unclassified_percent",
+                100 * unclassified,
+                "%",
+                label="Scored time that fits no class",
+            ),
         ],
         series=[Series("Coupling, log(HFC/LFC)", windows.centres, windows.log_hfc_lfc)],
         figures=[_figure(spectrogram)] if windows.scorable.any() else [],
         notes=notes,
+        caveats=("proxy",),
     )
 
 

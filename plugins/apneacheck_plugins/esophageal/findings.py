@@ -1,6 +1,8 @@
 """What the detector `esophageal` shows."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,12 +19,15 @@ from apneacheck import (
 )
 from apneacheck_plugins import dsp
 from apneacheck_plugins.breaths.breathing import Breathing
+from apneacheck_plugins.dsp import Floats, Mask
 from apneacheck_plugins.esophageal import classifiers
 from apneacheck_plugins.esophageal.resistance import normalised_resistance
 from apneacheck_plugins.esophageal.swings import RATE, SwingRules, filtered, hypopnea_features
 from apneacheck_plugins.learning import share
 
 SLOWEST_HZ = 4
+NARROWED_PERCENT = 140  # Unchanged effort gives this when the flow falls by 30%.
+FEWEST_TYPED = 5
 
 
 def describe_night(context: Context) -> Findings:
@@ -37,8 +42,12 @@ def describe_night(context: Context) -> Findings:
     model = classifiers.load(rules.model)
     scored = context["aasm"].events if "aasm" in context.inputs else None
     hypopneas = [event for event in scored or () if event.kind in HYPOPNEA_KINDS]
+    breathing: Breathing = context["breaths"]
+    percent, small = normalised_resistance(breathing, context["airflow_sensors"], pressure)
     events = list(_typed(hypopneas, pressure, model, rules))
-    resistance = _resistance(context["breaths"], context["airflow_sensors"], pressure, rules)
+    if model.trained_on == "simulated":
+        events = [_confirmed(e, breathing.breaths.start, percent) for e in events]
+    resistance = _resistance(breathing, percent, small, pressure, rules)
     counts = _counts(events, len(hypopneas), model.origin) if scored is not None else []
     return Findings(
         events=events,
@@ -46,6 +55,7 @@ def describe_night(context: Context) -> Findings:
         series=resistance.series,
         figures=resistance.figures,
         notes=[f"Hypopneas are typed by a {model.origin}."],
+        caveats=("simulated",) if model.trained_on == "simulated" else (),
     )
 
 
@@ -71,21 +81,33 @@ def _typed(
         )
 
 
+def _confirmed(event: Event, times: Floats, resistance: Floats) -> Event:
+    """The model never sees the flow. In a central hypopnea the effort falls as far as that does."""
+    own = resistance[slice(*np.searchsorted(times, (event.start - 1, event.end - 1)))]
+    own = own[np.isfinite(own)]
+    is_narrowed = not len(own) or np.median(own) > NARROWED_PERCENT  # Or too little air to measure.
+    if is_narrowed == (event.kind == "obstructive_hypopnea"):
+        return event
+    reason = f"cannot tell, as the resistance does not confirm the type: {event.reason}"
+    return replace(event, kind="hypopnea", reason=reason)
+
+
 def _counts(events: Sequence[Event], hypopneas: int, origin: str) -> list[Metric]:
-    central = sum(event.kind == "central_hypopnea" for event in events)
+    kinds = Counter(event.kind for event in events)
+    central, obstructive = kinds["central_hypopnea"], kinds["obstructive_hypopnea"]
+    typed = central + obstructive
     note = f"By a {origin}."
     return [
-        Metric(
-            "obstructive_hypopneas", len(events) - central, label="Obstructive hypopneas", note=note
-        ),
+        Metric("obstructive_hypopneas", obstructive, label="Obstructive hypopneas", note=note),
         Metric("central_hypopneas", central, label="Central hypopneas", note=note),
         Metric(
             "central_percent",
-            share(100 * central, len(events)),
+            share(100 * central, typed) if typed >= max(FEWEST_TYPED, hypopneas / 2) else None,
             "%",
             label="Share of central hypopneas",
             note=note,
         ),
+        Metric("untyped_hypopneas", kinds["hypopnea"], label="Hypopneas whose type cannot be told"),
         Metric(
             "artefacts", hypopneas - len(events), label="Hypopneas without a usable pressure signal"
         ),
@@ -93,9 +115,8 @@ def _counts(events: Sequence[Event], hypopneas: int, origin: str) -> list[Metric
 
 
 def _resistance(
-    breathing: Breathing, sensors: Sequence[Breathing], pressure: Signal, rules: SwingRules
+    breathing: Breathing, percent: Floats, small: Mask, pressure: Signal, rules: SwingRules
 ) -> Findings:
-    percent, small = normalised_resistance(breathing, sensors, pressure)
     times, known = breathing.breaths.start, np.isfinite(percent)
     limit = rules.high_resistance_percent
     note = "Pressure swing over peak flow, against this night's normal breaths."

@@ -11,10 +11,13 @@ from apneacheck_plugins.phenotypes.settings import Settings
 from apneacheck_plugins.phenotypes.sleep import Hypnogram
 
 RDI_KINDS = (*AHI_KINDS, "rera")
+NORMAL_RDI = 5
+CHANCE = 0.05
+INDEX_HOURS = 2  # In less sleep, the few pauses of falling asleep would make an index.
 NUDGE_S = 1e-3  # An event that only touches a stage is not in it.
 BANDS = (
-    "The paper's bands, not the clinical ones: mild is under 10 and includes healthy sleep, "
-    "moderate 10 to 30, severe 30 to 60, extreme over 60."
+    "The paper's bands, not the clinical ones: mild is under 10, moderate 10 to 30, severe 30 to "
+    "60, extreme over 60. Under 5, which the paper calls mild too, is normal."
 )
 
 
@@ -39,14 +42,19 @@ class Breathing:
         return events_per_hour(self.events, self.sleep.hours, kinds)
 
 
-def central_index(breathing: Breathing, doubt: str) -> Measure:
+def central_index(breathing: Breathing, doubt: str, settings: Settings) -> Measure:
     """An apnea without a type may have been central."""
     central, at_most = breathing.index("central_apnea"), breathing.index("central_apnea", "apnea")
+    hours = round(breathing.sleep.hours, 6)
+    if hours < INDEX_HOURS and round((central or 0) * hours) < settings.central_index * INDEX_HOURS:
+        doubt = doubt or f"It needs {INDEX_HOURS} hours of sleep."
     return Measure(central, doubt, up_to=at_most)
 
 
 def severity_band(rdi: float) -> str:
     rdi = round(rdi, 6)
+    if rdi < NORMAL_RDI:
+        return "normal"
     return "mild" if rdi < 10 else "moderate" if rdi < 30 else "severe" if rdi <= 60 else "extreme"
 
 
@@ -60,7 +68,7 @@ def severity(breathing: Breathing, doubt: str) -> Iterator[Metric]:
 def dominance(
     breathing: Breathing, hypnogram: Hypnogram, doubt: str, settings: Settings
 ) -> Iterator[Metric]:
-    """The paper calls a ratio of the NREM to the REM RDI above 1 NREM dominance."""
+    """The paper asks only whether the NREM RDI is above the REM RDI; we also rule out chance."""
     rem, nrem = hypnogram.rem & breathing.sleep, hypnogram.nrem & breathing.sleep
     in_rem = in_nrem = None
     if breathing.sleep and not breathing.is_aligned:
@@ -70,17 +78,28 @@ def dominance(
     else:
         count = _count_in_rem(breathing, rem)
         in_rem, in_nrem = count / rem.hours, (len(breathing.events) - count) / nrem.hours
+        share = rem.hours / (rem.hours + nrem.hours)
+        if max(in_rem, in_nrem) >= NORMAL_RDI and _is_chance(count, len(breathing.events), share):
+            doubt = doubt or "A difference of this size could be chance."
     yield Metric("nrem_rdi", in_nrem, "/h", label="RDI in non-REM sleep")
     yield Metric("rem_rdi", in_rem, "/h", label="RDI in REM sleep")
     ratio = in_nrem / in_rem if in_rem and in_nrem is not None else None
     yield Metric("nrem_rem_ratio", ratio, label="RDI in non-REM over that in REM sleep")
     if doubt or in_rem is None or in_nrem is None:
         verdict = NOT_ASSESSABLE
+    elif max(in_rem, in_nrem) < NORMAL_RDI:
+        verdict = "neither"
     else:
-        verdict = (
-            "neither" if np.isclose(in_nrem, in_rem) else "NREM" if in_nrem > in_rem else "REM"
-        )
+        verdict = "NREM" if in_nrem > in_rem else "REM"
     yield Metric("dominance", verdict, label="Sleep in which events are more frequent", note=doubt)
+
+
+def _is_chance(in_rem: int, events: int, rem_share: float) -> bool:
+    """A two-sided binomial test of events that pay no heed to the stage."""
+    from scipy.special import bdtr
+
+    tails = bdtr(in_rem, events, rem_share), bdtr(events - in_rem, events, 1 - rem_share)
+    return bool(2 * min(tails) > CHANCE)
 
 
 def _count_in_rem(breathing: Breathing, rem: Spans) -> int:

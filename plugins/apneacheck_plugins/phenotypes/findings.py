@@ -2,14 +2,20 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
-from apneacheck import Context, Findings, Metric, Night, NotAssessable, Spans
+from apneacheck import APNEA_KINDS, Context, Event, Findings, Metric, Night, NotAssessable, Spans
 from apneacheck_plugins.phenotypes.breathing import Breathing, central_index, dominance, severity
 from apneacheck_plugins.phenotypes.rows import Measure, Measures, table_1
 from apneacheck_plugins.phenotypes.settings import Settings
-from apneacheck_plugins.phenotypes.sleep import NO_STAGES, Hypnogram, doubt_about, measure_sleep
+from apneacheck_plugins.phenotypes.sleep import (
+    NO_STAGES,
+    Hypnogram,
+    doubt_about,
+    measure_sleep,
+    short_of_a_night,
+)
 
-WHOLE_NIGHT_HOURS = 4
 SCORER, AASM = "scorer", "Sleep-lab rule"
 
 
@@ -24,10 +30,11 @@ def describe(context: Context) -> Findings:
     source, breathing = _breathing(context, hypnogram)
     doubt = _doubt(source, breathing, hypnogram, settings)
     efficiency, n1, waso = measure_sleep(hypnogram, settings)
-    hfc, narrow_band = _coupling(context.get("cpc"), settings)
-    if narrow_band.value and (why := _obstruction_in_narrow_band(context)):
-        narrow_band = Measure(narrow_band.value, why)
-    central = central_index(breathing, doubt)
+    hfc, narrow_band = _coupling(context)
+    central = central_index(breathing, doubt, settings)
+    is_too_low = source == AASM and "too low" in (context["aasm"].caveats or ())
+    if is_too_low:
+        doubt = doubt or "Nothing could confirm the hypopneas, so the RDI may be far too low."
     asleep = 60 * hypnogram.sleep.hours if hypnogram.in_bed else None
     metrics = [
         *table_1(Measures(central, narrow_band, efficiency, n1, waso, hfc), settings),
@@ -40,8 +47,8 @@ def describe(context: Context) -> Findings:
         *dominance(breathing, hypnogram, doubt, settings),
         Metric("events_from", source, label="Apneas and hypopneas were taken from"),
     ]
-    notes = _notes(night, hypnogram, source, is_split=is_split, has_ecg=hfc.value is not None)
-    return Findings(metrics=metrics, notes=list(notes))
+    notes = _notes(night, source, is_split=is_split, has_ecg=hfc.value is not None)
+    return Findings(metrics=metrics, notes=list(notes), caveats=("too low",) if is_too_low else ())
 
 
 def _breathing(context: Context, hypnogram: Hypnogram) -> tuple[str | None, Breathing]:
@@ -53,7 +60,7 @@ def _breathing(context: Context, hypnogram: Hypnogram) -> tuple[str | None, Brea
         return SCORER, Breathing.of(reference.events, sleep, is_aligned=is_aligned)
     if sleep and aasm:
         judged = sleep if aasm.scored is None else sleep & aasm.scored
-        return AASM, Breathing.of(aasm.events, judged, is_aligned=True)
+        return AASM, Breathing.of([*map(_without_guess, aasm.events)], judged, is_aligned=True)
     return None, Breathing((), Spans(), is_aligned=True)
 
 
@@ -84,40 +91,46 @@ def _central_metric(central: Measure) -> Metric:
     )
 
 
-def _coupling(cpc: Findings | None, settings: Settings) -> tuple[Measure, Measure]:
+def _coupling(context: Context) -> tuple[Measure, Measure]:
     """The share of high-frequency coupling, and the minutes of narrow-band coupling."""
-    metrics = cpc.metrics if cpc else ()
+    metrics = context["cpc"].metrics if "cpc" in context.inputs else ()
     values = {metric.name: metric.value for metric in metrics if isinstance(metric.value, float)}
     hfc, narrow = values.get("hfc_percent"), values.get("narrow_band_minutes")
-    minutes = sum(values.get(f"{band}_minutes", 0) for band in ("hfc", "lfc", "vlfc"))
-    doubt = ""
     if hfc is None:
-        doubt = "It needs an ECG that could be analysed."
-    elif minutes < settings.min_minutes:
-        doubt = f"Only {minutes:.0f} minutes of the ECG could be classed."
+        unknown = Measure(None, "It needs an ECG that could be analysed.")
+        return unknown, unknown
+    minutes = sum(values.get(f"{band}_minutes", 0) for band in ("hfc", "lfc", "vlfc"))
+    doubt = short_of_a_night(minutes / 60)
+    # Time without a class may have been stable, and without stages VLFC may have been waking.
+    awake = 0 if context.night.stages else values.get("vlfc_percent", 0)
+    at_most = 100 * (hfc + values.get("unclassified_percent", 0)) / max(100 - awake, 1)
+    stable = Measure(hfc, doubt, up_to=at_most)
     if narrow is None:
-        return Measure(hfc, doubt), Measure(None, doubt or "No stretch of the ECG is long enough.")
+        return stable, Measure(None, doubt or "No stretch of the ECG is long enough.")
     # One run of narrow band is enough, however little else was seen.
-    return Measure(hfc, doubt), Measure(narrow, "" if narrow else doubt)
+    return stable, Measure(narrow, _doubt_about_narrow_band(context) if narrow else doubt)
 
 
-def _obstruction_in_narrow_band(context: Context) -> str:
-    """Obstructive apneas at a steady pace give narrow band too. "" if they do not explain it."""
+def _doubt_about_narrow_band(context: Context) -> str:
+    """Obstructive apneas at a steady pace give it too, so the events in it must be central."""
     narrow = Spans.of(e.span for e in context["cpc"].events if e.kind == "narrow_band_coupling")
     for scoring in filter(None, map(context.get, ("reference", "aasm"))):
-        kinds = Counter(e.kind for e in scoring.events if narrow.contains(e.start))
-        central = kinds["central_apnea"] + kinds["central_hypopnea"]
-        obstructive = kinds["obstructive_apnea"] + kinds["obstructive_hypopnea"]
-        if obstructive > central + kinds["mixed_apnea"]:
-            return "Most typed events in that time were obstructive, which can explain it."
-        if central:
+        events = (_without_guess(e) for e in scoring.events if narrow.contains(e.start))
+        types = Counter(event.kind.partition("_")[0] for event in events if event.in_ahi)
+        if types["central"] > types["obstructive"] + types["mixed"] + types["apnea"]:
+            return ""
+        if types["obstructive"] or types["mixed"]:
             break
-    return ""
+    return "Regular obstructive apneas give it too, and its events are not known to be central."
 
 
-def _notes(
-    night: Night, hypnogram: Hypnogram, source: str | None, *, is_split: bool, has_ecg: bool
-) -> Iterator[str]:
+def _without_guess(event: Event) -> Event:
+    """A type that rests on the flow alone is too weak for a phenotype."""
+    is_guess = event.kind in APNEA_KINDS and event.details.get("typed_by") == "flow"
+    return replace(event, kind="apnea") if is_guess else event
+
+
+def _notes(night: Night, source: str | None, *, is_split: bool, has_ecg: bool) -> Iterator[str]:
     if source == SCORER:
         yield "Apneas and hypopneas are the scorer's."
     elif source == AASM:
@@ -127,8 +140,6 @@ def _notes(
         yield f"Of this split night, only the part without CPAP was used.{whole}"
     elif night.treated:
         yield "This night was under CPAP, and the thresholds are for untreated sleep."
-    if (hours := hypnogram.in_bed.hours or night.sessions.hours) < WHOLE_NIGHT_HOURS:
-        yield f"The thresholds are for whole nights, and this is {60 * hours:.0f} minutes."
     if has_ecg:
         yield "The rows on coupling rest on our own settings for a method not fully published."
     if has_ecg and not night.stages:

@@ -10,10 +10,6 @@ from apneacheck_plugins.phenotypes.settings import Settings
 
 NOT_ASSESSABLE = "not assessable"
 _TESTS = {"at least": operator.ge, "at most": operator.le, "over": operator.gt}
-_CAVEATS = {
-    "chemoreflex_spectrogram": " Regular obstructive apneas can give this too, so alone it does "
-    "not show central apnea."
-}
 _PATTERNS = {
     "chemoreflex": "Unstable control of breathing",
     "fragmentation": "Broken sleep",
@@ -69,9 +65,8 @@ def _row(name: str, what: str, unit: str, measure: Measure, test: str, limit: fl
     note = f"Measured: {shown}{unit if values else 'unknown'}. Present if {threshold}."
     if measure.doubt or len(answers) != 1:
         verdict = NOT_ASSESSABLE
-        note += f" {measure.doubt or 'Too many apneas are of unknown type.'}"
+        note += f" {measure.doubt or 'It could lie on either side.'}"
     else:
         verdict = "present" if all(answers) else "absent"
-        note += _CAVEATS.get(name, "") if all(answers) else ""
     label = f"{_PATTERNS[name.partition('_')[0]]}, going by {what}"
     return Metric(name, verdict, label=label, note=note)

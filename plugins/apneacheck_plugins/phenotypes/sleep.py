@@ -8,6 +8,7 @@ from apneacheck import Event, Spans
 from apneacheck_plugins.phenotypes.rows import Measure
 from apneacheck_plugins.phenotypes.settings import Settings
 
+WHOLE_NIGHT_HOURS = 3  # Less may hold only the falling asleep, or a single cycle of sleep.
 NO_STAGES = Measure(None, "It needs sleep stages.")
 
 
@@ -41,7 +42,8 @@ def measure_sleep(hypnogram: Hypnogram, settings: Settings) -> tuple[Measure, Me
     sleep, in_bed = hypnogram.sleep, hypnogram.in_bed
     if not in_bed:
         return NO_STAGES, NO_STAGES, NO_STAGES
-    doubt = doubt_about(hypnogram, settings)
+    stage_doubt, too_short = doubt_about(hypnogram, settings), short_of_a_night(in_bed.hours)
+    doubt = stage_doubt or too_short
     efficiency = Measure(100 * sleep.hours / in_bed.hours, doubt)
     if not sleep:
         no_sleep = Measure(None, "No sleep was scored.")
@@ -51,7 +53,15 @@ def measure_sleep(hypnogram: Hypnogram, settings: Settings) -> tuple[Measure, Me
         why = f"The stages cover {in_bed.hours:.0f} hours, and do not tell the time in bed."
         return Measure(None, why), n1, Measure(None, why)
     waso = hypnogram.wake & Spans.of([(sleep[0].start, in_bed[-1].end)])
+    if too_short and 60 * waso.hours >= settings.fragmented_waso:
+        doubt = stage_doubt  # The rest of the night could only add to it.
     return efficiency, n1, Measure(60 * waso.hours, doubt)
+
+
+def short_of_a_night(hours: float) -> str:
+    if round(hours, 6) >= WHOLE_NIGHT_HOURS:
+        return ""
+    return f"It needs {WHOLE_NIGHT_HOURS} hours, and has only {60 * hours:.0f} minutes."
 
 
 def doubt_about(hypnogram: Hypnogram, settings: Settings) -> str:

@@ -19,8 +19,8 @@ def apneacheck_detectors() -> list[Detector]:
             title="Probability of obstruction",
             about="A breath can be small because the airway is narrow (obstructive) or because "
             "the body made little effort (central). This weighs up to nine signs for each small "
-            "breath, such as a flat top or snoring. Everyone has some small breaths, and with a "
-            "well-opened airway they look central; that alone does not mean central sleep apnea.",
+            "breath, such as a flat top or snoring. It needs the belts of a sleep study: from a "
+            "CPAP card it cannot tell the two apart.",
             needs=("breaths",),
             uses=(
                 *("airflow_sensors", "nasal_pressure", "envelopes", "snore", "snore_index"),

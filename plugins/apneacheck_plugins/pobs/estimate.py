@@ -32,6 +32,11 @@ class Obstruction:
         return FEATURES["flow_limitation"].words in self.available
 
     @property
+    def can_tell(self) -> bool:
+        """The formula reads a lack of signs as central, so it needs both shape and effort."""
+        return self.has_shape and FEATURES["no_effort"].words in self.available
+
+    @property
     def missing(self) -> list[str]:
         every = dict.fromkeys(feature.words for feature in FEATURES.values())
         return [words for words in every if words not in self.available]

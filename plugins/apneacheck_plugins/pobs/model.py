@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from apneacheck_plugins.dsp import Floats
 
 INTERCEPT, PER_OBSTRUCTIVE, PER_CENTRAL = 1.083524896, -0.050702256, 0.098241867
+CENTRAL, MIXED, OBSTRUCTIVE = "likely central", "mixed", "likely obstructive"
 
 
 class Feature(NamedTuple):
@@ -94,5 +95,5 @@ def scores(features: Mapping[str, Floats]) -> tuple[Floats, Floats]:
 
 def leaning(chance: float, rules: PobsRules) -> str:
     if chance < rules.mixed_from:
-        return "likely central"
-    return "mixed" if chance <= rules.mixed_to else "likely obstructive"
+        return CENTRAL
+    return MIXED if chance <= rules.mixed_to else OBSTRUCTIVE

@@ -11,6 +11,7 @@ from apneacheck_plugins.cpc.classes import classify
 from apneacheck_plugins.cpc.heartbeats import find_beats
 from apneacheck_plugins.cpc.settings import CouplingSettings
 from apneacheck_plugins.cpc.spectrogram import couple
+from apneacheck_plugins.cpc.volume import lung_volume
 
 SETTINGS = CouplingSettings()
 EDF_STARTS_LATER_S = 2
@@ -42,7 +43,8 @@ def test_low_frequency_coupling_marks_apnea(corpus, label):
     shares, apnea, lfc, hfc = [], [], [], []
     for name in ("a01", "a03", "b01", "c01"):
         beats = np.loadtxt(corpus / "ecg" / f"{name}.beats.csv", skiprows=1)
-        w = classify(couple(beats, *breathing(corpus, name, label), SETTINGS), SETTINGS)
+        sensor = Signal.from_samples(EDF_STARTS_LATER_S, 1, breathing(corpus, name, label)[1])
+        w = classify(couple(beats, *lung_volume(sensor, "thorax"), SETTINGS), SETTINGS)
         file = corpus / "reference" / "apnea-ecg" / f"{name}.minutes.csv"
         minutes = np.loadtxt(file, str, delimiter=",", skiprows=1, usecols=1)
         nearest = np.abs(60 * np.arange(len(minutes))[:, None] + 30 - w.centres).argmin(axis=1)
@@ -58,9 +60,15 @@ def test_low_frequency_coupling_marks_apnea(corpus, label):
     shares, apnea = np.array(shares), np.array(apnea)
     auc = mannwhitneyu(shares[apnea], shares[~apnea]).statistic / apnea.sum() / (~apnea).sum()
     print(f"{label}: AUC {auc:.3f} over {len(apnea)} minutes")
-    assert auc >= 0.92
+    assert auc >= 0.95
     assert min(lfc[:2]) > max(lfc[2:])
     assert max(hfc[:2]) < min(hfc[2:])
+
+
+def test_a_real_ecg_that_mostly_fits_no_class_says_so_and_gives_no_shares(corpus):
+    (night,) = analyze(corpus / "psg" / "obstructive-15min.edf", only=["cpc"])
+    assert night.metric("cpc", "unclassified_percent") == 75
+    assert night.metric("cpc", "hfc_percent") is night.metric("cpc", "lfc_percent") is None
 
 
 def test_a_raw_ecg_of_apnea_is_low_frequency_coupling(corpus):

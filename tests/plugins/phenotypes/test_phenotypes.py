@@ -6,7 +6,18 @@ from itertools import accumulate
 import pytest
 
 import apneacheck
-from apneacheck import Detector, Event, Findings, Metric, Night, Reference, Spans, score_night
+from apneacheck import (
+    Detector,
+    Event,
+    Findings,
+    Metric,
+    Night,
+    Reference,
+    Signal,
+    Signals,
+    Spans,
+    score_night,
+)
 from apneacheck_adapters.simulator import Lab, Sleeper, simulate
 from apneacheck_plugins.phenotypes.breathing import severity_band
 from apneacheck_plugins.phenotypes.settings import Settings
@@ -122,13 +133,21 @@ def test_central_apneas(central, untyped, verdict, index):
 
 
 def test_severity_bands():
-    bands = [severity_band(rdi) for rdi in (0, 9.9, 10, 29.9, 30, 60, 60.1)]
-    assert bands == ["mild"] * 2 + ["moderate"] * 2 + ["severe"] * 2 + ["extreme"]
+    bands = [severity_band(rdi) for rdi in (4.9, 5, 9.9, 10, 29.9, 30, 60, 60.1)]
+    assert bands == ["normal"] + ["mild"] * 2 + ["moderate"] * 2 + ["severe"] * 2 + ["extreme"]
 
 
 @pytest.mark.parametrize(
     ("nrem", "rem", "verdict", "ratio"),
-    [(40, 5, "NREM", 2), (20, 10, "REM", 0.5), (20, 5, "neither", 1), (8, 0, "NREM", None)],
+    [
+        (120, 10, "NREM", 3),
+        (20, 20, "REM", 0.25),
+        (40, 0, "NREM", None),
+        (44, 10, "not assessable", 1.1),
+        (36, 10, "not assessable", 0.9),
+        (8, 0, "neither", None),
+        (0, 3, "neither", 0),
+    ],
 )
 def test_dominance(nrem, rem, verdict, ratio):
     events = [*spread(nrem, "hypopnea"), *spread(rem, "rera", 270), *spread(9, "desaturation")]
@@ -153,9 +172,9 @@ def test_of_a_split_night_only_the_untreated_part_counts():
     ("hfc", "narrow", "minutes", "verdicts"),
     [
         (30, 0, 400, ("absent", "present", "absent")),
-        (50, 11, 400, ("present", "absent", "present")),
+        (50, 11, 400, ("not assessable", "absent", "present")),
         (40, None, 400, ("not assessable", "absent", "absent")),
-        (0, 11, 20, ("present", "not assessable", "not assessable")),
+        (0, 0, 60, ("not assessable",) * 3),
         (None, None, None, ("not assessable",) * 3),
     ],
 )
@@ -234,9 +253,11 @@ def test_dominance_in_a_real_night(corpus):
 
 
 @pytest.mark.parametrize(
-    ("kind", "verdict"), [("obstructive_apnea", "not assessable"), ("central_apnea", "present")]
+    ("kind", "verdict"),
+    [("central_apnea", "present")]
+    + [(kind, "not assessable") for kind in ("obstructive_apnea", "mixed_apnea", "apnea", "rera")],
 )
-def test_narrow_band_among_obstructive_apneas_is_no_sign_of_unstable_control(kind, verdict):
+def test_narrow_band_shows_unstable_control_only_among_central_events(kind, verdict):
     found = Findings(
         events=[Event(START + 3000, 1800, "narrow_band_coupling")],
         metrics=[Metric("hfc_percent", 10), Metric("narrow_band_minutes", 30)],
@@ -245,8 +266,57 @@ def test_narrow_band_among_obstructive_apneas_is_no_sign_of_unstable_control(kin
     row = findings_of(night_of(events=spread(30, kind)), cpc).metrics[1]
     assert (row.name, row.value) == ("chemoreflex_spectrogram", verdict)
     assert "30.0 min" in row.note
-    assert "obstructive" in row.note
+    assert ("obstructive" in row.note) == (verdict != "present")
 
 
 def test_an_event_that_only_touches_sleep_is_not_in_it():
     assert values(night_of(events=[(19.75, "hypopnea"), (200, "hypopnea")]))["rdi"] == 0
+
+
+@pytest.mark.parametrize(
+    ("minutes", "broken_by_waso"),
+    [
+        ([("wake", 25), ("n1", 20), ("n2", 15)], "not assessable"),
+        ([("n2", 30), ("n3", 60)], "not assessable"),
+        ([("n2", 30), ("wake", 70), ("n2", 20)], "present"),
+    ],
+    ids=["falling asleep", "one sound cycle", "already over an hour awake"],
+)
+def test_part_of_a_night_is_neither_broken_nor_solid(minutes, broken_by_waso):
+    found = values(night_of(minutes))
+    for pattern in ("fragmentation", "consolidation"):
+        assert found[f"{pattern}_efficiency"] == found[f"{pattern}_n1"] == "not assessable"
+    assert found["fragmentation_waso"] == broken_by_waso
+    assert found["consolidation_waso"] != "present"
+
+
+@pytest.mark.parametrize(("count", "verdict"), [(4, "not assessable"), (10, "present")])
+def test_a_few_pauses_on_falling_asleep_are_no_unstable_control(count, verdict):
+    night = night_of([("n2", 40)], spread(count, "central_apnea", first=1))
+    assert values(night)["chemoreflex_psg"] == verdict
+
+
+@pytest.mark.parametrize(
+    ("other", "staged", "verdict"),
+    [
+        ("lfc_percent", False, "present"),
+        ("unclassified_percent", True, "not assessable"),
+        ("vlfc_percent", True, "present"),
+        ("vlfc_percent", False, "not assessable"),
+    ],
+)
+def test_time_that_has_no_class_or_may_be_waking_is_not_broken_sleep(other, staged, verdict):
+    metrics = [Metric("hfc_percent", 25), Metric(other, 45), Metric("lfc_minutes", 300)]
+    cpc = Detector(name="cpc", run=lambda _: Findings(metrics=metrics))
+    night = night_of(signals=Signals({"ecg": Signal.from_samples(START, 1, [0, 1])}))
+    found = values(night if staged else replace(night, stages=()), cpc)
+    assert found["fragmentation_spectrogram"] == verdict
+
+
+def test_types_from_flow_alone_and_unconfirmed_dips_decide_nothing():
+    guess = {"typed_by": "flow"}
+    events = [Event(START + 3000 + 60 * n, 15, "central_apnea", details=guess) for n in range(40)]
+    aasm = Detector(name="aasm", run=lambda _: Findings(events=events, caveats=("too low",)))
+    found = values(night_of(), aasm)
+    assert found["rdi"] == pytest.approx(8)
+    assert found["chemoreflex_psg"] == found["rdi_band"] == "not assessable"

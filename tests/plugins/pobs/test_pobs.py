@@ -148,16 +148,16 @@ def test_a_whole_night(kind, expected):
     found = findings(simulate(sleeper, hours=0.5).study_night(LAB))
     assert metric(found, "class").value == expected
     assert len(metric(found, "features").value.split(", ")) == 9
-    assert "uncalibrated" not in metric(found, "median").label
+    assert "uncalibrated" not in found.caveats
     assert found.figures[0].layers[0].y.sum() == len(found.series[0].y)
 
 
 @pytest.mark.parametrize("oximeter", [False, True])
-def test_a_card_is_uncalibrated_and_lists_its_features(oximeter):
+def test_a_card_gives_no_result_and_lists_its_features(oximeter):
     found = findings(MIXED.card_night(Cpap(oximeter=oximeter)))
     used, each = metric(found, "features").value, found.products["obstruction"]
-    assert "Uncalibrated" in metric(found, "median").note
-    assert all("uncalibrated" in event.reason for event in found.events)
+    assert metric(found, "median").value is metric(found, "class").value is None
+    assert not found.events
     assert ("snoring" in used, "desaturation" in used, "paradox" in used) == (True, oximeter, False)
     assert np.isnan(each.probability[each.breaths.imputed]).all()
 
@@ -166,7 +166,13 @@ def test_a_thermistor_gives_no_class():
     found = findings(MIXED.study_night(Lab(roles=("thermistor",))))
     assert metric(found, "class").value is None
     assert not found.events
-    assert "flow limitation" in metric(found, "median").note
+    assert metric(found, "median").value is None
+
+
+def test_a_study_that_lacks_some_signs_is_uncalibrated():
+    found = findings(MIXED.study_night(Lab(roles=("nasal_pressure", "thorax", "abdomen"))))
+    assert "desaturation" in metric(found, "median").note
+    assert "uncalibrated" in found.caveats
 
 
 def test_a_night_with_the_mask_off_is_not_assessable():
@@ -178,3 +184,12 @@ def test_real_obstructive_apneas(corpus):
     (night,) = analyze(corpus / "psg/obstructive-15min.edf", only=["pobs"])
     assert night.metric("pobs", "median") > 0.5
     assert sum(e.details["probability"] > 0.6 for e in night.outcomes["pobs"].events) >= 8
+
+
+@pytest.mark.parametrize("study", ["severe-20min", "apnea-ecg/a01", "apnea-ecg/a03"])
+def test_real_obstructive_studies_without_the_shape_of_breaths_are_not_central(corpus, study):
+    (night,) = analyze(corpus / f"psg/{study}.edf", only=["pobs"])
+    labels = [event.details["class"] for event in night.outcomes["pobs"].events]
+    assert night.metric("pobs", "median") is night.metric("pobs", "class") is None
+    assert labels.count("likely central") <= 0.05 * len(labels)
+    assert labels.count("likely obstructive") >= 15
