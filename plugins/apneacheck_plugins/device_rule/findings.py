@@ -116,10 +116,7 @@ def _typed(night: Night, events: Sequence[Event]) -> list[Event]:
 
 
 def _doubted(event: Event, waking: Spans) -> Event:
-    if not (waking and waking.contains(event.start)):
-        return event
-    reason = f"{event.reason}; the breathing around it looks like being awake"
-    return replace(event, doubtful=True, reason=reason)
+    return replace(event, doubtful=True) if waking and waking.contains(event.start) else event
 
 
 def _metrics(events: Sequence[Event], hours: float | None) -> list[Metric]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from apneacheck import APNEA_KINDS, Context, Event, Figure, Findings, Metric, Series
+from apneacheck import APNEA_KINDS, Context, Event, Figure, Findings, Metric, Night, Series
 from apneacheck_plugins.dsp import Floats
 from apneacheck_plugins.pobs.estimate import Obstruction, estimate
 from apneacheck_plugins.pobs.model import CENTRAL, MIXED, OBSTRUCTIVE, PobsRules, leaning
@@ -13,6 +13,7 @@ from apneacheck_plugins.pobs.model import CENTRAL, MIXED, OBSTRUCTIVE, PobsRules
 BINS = np.linspace(0, 1, 11)
 CANNOT_TELL = "cannot tell"
 FEWEST_EVENTS = 5  # In all, and an hour. With fewer, the small breaths are those of normal sleep.
+SLOW_BELT_HZ = 4  # Slower belts hide weak efforts.
 NEEDS = "It needs effort belts, and the shape of the breaths from nasal pressure or CPAP flow."
 
 
@@ -23,7 +24,7 @@ def describe_night(context: Context) -> Findings:
     shown = np.isfinite(found.probability) & (found.breaths.imputed | found.can_tell)
     times, chances = found.breaths.start[shown], found.probability[shown]
     scored = context["aasm"].events if "aasm" in context.inputs else ()
-    events = list(_per_event(scored, times, chances, rules))
+    events = list(_per_event(scored, times, chances, rules, slow=_has_slow_belts(context.night)))
     if not found.can_tell or len(chances) < rules.fewest_breaths:
         metrics = [*_headlines(None, None, NEEDS), *_counts(found)]
         return Findings(events=events, metrics=metrics, products={"obstruction": found}, caveats=())
@@ -41,15 +42,20 @@ def describe_night(context: Context) -> Findings:
     )
 
 
+def _has_slow_belts(night: Night) -> bool:
+    belts = (night.signals[role] for role in ("thorax", "abdomen") if role in night.signals)
+    return any(part.rate < SLOW_BELT_HZ for belt in belts for part in belt)
+
+
 def _per_event(
-    events: Sequence[Event], times: Floats, chances: Floats, rules: PobsRules
+    events: Sequence[Event], times: Floats, chances: Floats, rules: PobsRules, *, slow: bool
 ) -> Iterator[Event]:
     for event in (event for event in events if event.in_ahi):
         own = chances[slice(*np.searchsorted(times, (event.start - 1, event.end - 1)))]
         if len(own):
             chance, what = float(np.median(own)), event.kind.rpartition("_")[2]
             label = leaning(chance, rules)
-            if label == MIXED or _is_contradicted(label, event.kind):
+            if label == MIXED or (slow and label == CENTRAL) or _is_contradicted(label, event.kind):
                 label = CANNOT_TELL
             yield Event(
                 event.start,

@@ -112,7 +112,6 @@ def test_an_event_in_waking_breathing_is_doubtful():
     apneas = [event for event in findings(truth.card_night()).events if event.kind in APNEA_KINDS]
     assert sum(apnea.doubtful for apnea in apneas[:9]) >= 4
     assert not any(apnea.doubtful for apnea in apneas[9:])
-    assert all(apnea.doubtful == ("awake" in apnea.reason) for apnea in apneas)
 
 
 @both_makers

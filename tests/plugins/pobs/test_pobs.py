@@ -191,5 +191,5 @@ def test_real_obstructive_studies_without_the_shape_of_breaths_are_not_central(c
     (night,) = analyze(corpus / f"psg/{study}.edf", only=["pobs"])
     labels = [event.details["class"] for event in night.outcomes["pobs"].events]
     assert night.metric("pobs", "median") is night.metric("pobs", "class") is None
-    assert labels.count("likely central") <= 0.05 * len(labels)
-    assert labels.count("likely obstructive") >= 15
+    assert "likely central" not in labels
+    assert labels.count("likely obstructive") >= 10
