@@ -3,11 +3,7 @@
 import re
 
 _REWORDED = {
-    r", close any program that has them open, or choose another folder with --out": (
-        ", close any program that has them open, and allow apneacheck to use your Documents "
-        "folder if your computer or its antivirus asks"
-    ),
-    r", or choose another folder with --out": "",
+    r", (or )?choose another folder with --out": "",
     r"Choose another folder with --out, such as one in your Documents": (
         "Move the recordings that lie there into a folder of their own"
     ),

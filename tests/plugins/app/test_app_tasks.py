@@ -188,4 +188,5 @@ def test_results_that_cannot_be_written_are_explained(computer, app):
     computer.storage.results.parent.touch()
     app.send("api/check", "POST", {"place": {"path": str(computer.plug_in("E")), "kind": "card"}})
     text = app.wait_for(lambda status: status["stage"] == "failed")["text"]
-    assert "allow apneacheck to use your Documents folder" in text
+    assert "could not be written" in text
+    assert "Free some space, or close any program" in text
