@@ -13,6 +13,7 @@ from datetime import date, datetime
 from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from textwrap import shorten
 
 from apneacheck import InputError, analyze, collect_notes, list_nights
 from apneacheck_plugins.app.advice import without_options
@@ -21,7 +22,7 @@ from apneacheck_plugins.app.memory import PERIODS, Checked, Choices, Memory, Pla
 
 EXPORT = "For OSCAR"
 MAX_COPIED_BYTES = 2**30
-MAX_NAME = 50  # Windows limits a whole path to 260 characters.
+MAX_NAME = 30  # Windows limits a whole path to 260 characters.
 
 
 def check(storage: Storage, choices: Choices, tell: Tell) -> Status:
@@ -107,7 +108,7 @@ def _folder_for(place: Place, recording: str, machine: str, memory: Memory, resu
         return "Simulated sample"
     key = machine if place.kind == "card" else _digest(machine + os.path.realpath(place.path))
     if key not in memory.folders:
-        name = " ".join(re.findall(r"\w+", recording))[:MAX_NAME].strip() or "Recording"
+        name = shorten(re.sub(r"\W", " ", recording), MAX_NAME, placeholder="") or "Recording"
         name += {"card": " card", "oscar": " in OSCAR"}.get(place.kind, " files")
         taken = {folder.casefold() for folder in memory.folders.values()}
         names = (f"{name} ({number})" if number > 1 else name for number in count(1))
@@ -155,6 +156,11 @@ def _as_one_path(oximeters: Sequence[str]) -> Iterator[str | None]:
 
 def _files_in(path: Path) -> list[Path]:
     if not path.is_dir():
+        if not list_nights(path):  # In a folder, it would be passed over without a word.
+            raise InputError(
+                f"{path.name} holds no oximeter recording that apneacheck can read. Remove it, "
+                "and export that night from the oximeter's app as a CSV file."
+            )
         return [path]
     files = sorted(filter(Path.is_file, path.rglob("*")))
     if sum(file.stat().st_size for file in files) > MAX_COPIED_BYTES:

@@ -98,6 +98,13 @@ def test_an_oximeter_is_not_handed_on_to_another_machine_unasked(computer, check
         check(theirs, oximeters=(str(ring),))
 
 
+def test_a_wrong_file_among_the_oximeter_files_is_named(computer, check):
+    (ring := computer.root / "ring").mkdir()
+    (wrong := computer.root / "night.pdf").write_text("%PDF")
+    with pytest.raises(InputError, match=r"night\.pdf holds no oximeter recording"):
+        check(computer.plug_in("E"), oximeters=(str(ring), str(wrong)))
+
+
 def test_another_card_under_the_same_letter_is_not_exported(computer, check):
     folder = check(card := computer.plug_in("E", 1))
     shutil.rmtree(card)
