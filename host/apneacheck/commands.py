@@ -1,5 +1,6 @@
 """What a command that analyses recordings needs, be it ours or a plugin's."""
 
+import os
 from collections.abc import Callable
 from datetime import date, datetime
 from pathlib import Path
@@ -13,7 +14,16 @@ from apneacheck.problems import InputError, collect_notes
 from apneacheck.registry import load_plugins
 from apneacheck.results import Run
 
-PATH = click.Path(path_type=Path)
+
+class _Path(click.Path):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        # "E:\" arrives as E:" from a script that has already taken its end for an escaped quote.
+        if isinstance(value, str) and value.endswith('"') and not os.path.exists(value):
+            value = value.removesuffix('"') + os.sep
+        return super().convert(value, param, ctx)
+
+
+PATH = _Path(path_type=Path)
 _NOTHING_FOUND = (
     "No card and no OSCAR data folder was found. Plug in the card, or name its folder: "
     "apneacheck analyze PATH"

@@ -56,7 +56,7 @@ def test_a_refused_permission_is_named(monkeypatch, system, remedy):
 
 
 def test_redirected_output_keeps_any_letters(tmp_path):
-    legacy = "import sys; sys.stderr.reconfigure(encoding='cp1252'); import apneacheck.__main__"
+    legacy = "import sys, apneacheck.cli as c; sys.stderr.reconfigure(encoding='cp1252'); c.main()"
     command = [sys.executable, "-c", legacy, "analyze", tmp_path / "Ночь"]
     assert "Ночь" in subprocess.run(command, capture_output=True).stderr.decode()
 
