@@ -1,15 +1,20 @@
 """Small made-up nights, and their report, for the report's tests."""
 
 import datetime
+import html
+import re
 from dataclasses import replace
 
 import numpy as np
 
 from apneacheck import (
+    Audit,
+    CheckedFlag,
     Detector,
     Device,
     Event,
     Findings,
+    LeftOut,
     Metric,
     Night,
     Reference,
@@ -83,6 +88,38 @@ def rule(
     )
 
 
+def audited(minutes, refuted=(), evidence="apnea"):
+    """Our count finds events at `minutes`, and the flags at `refuted` are not borne out."""
+
+    def run(context):
+        day, reference = (context.night.date - FIRST).days, context["reference"]
+        ours, false = events(minutes, day), events(refuted, day)
+        audit = Audit(
+            detector="aasm",
+            hours=HOURS,
+            ahi=len(ours) / HOURS,
+            ahi_range=(0, 99),
+            flags=tuple(
+                CheckedFlag(
+                    flag, flag not in false, "it did not fall" if flag in false else "it fell"
+                )
+                for flag in reference.events
+            ),
+            left_out=tuple(
+                LeftOut(e, evidence)
+                for e in ours
+                if reference.complete and e not in reference.events
+            ),
+            periodic_minutes=100 * (evidence == "periodic"),
+        )
+        return Findings(audit=audit)
+
+    return [
+        rule(minutes, "aasm", "Sleep-lab rule", rank=10),
+        Detector(name="answer", run=run, needs=("flow", "device", "reference")),
+    ]
+
+
 def stranger(found, **description):
     return Detector(name="stranger", run=lambda context: found, **description)
 
@@ -117,3 +154,17 @@ def report_of(nights, detectors=(), *, pdf=False, notes=()):
 
 def night_pages(files):
     return [name for name in files if name.startswith("nights/") and name.endswith(".html")]
+
+
+def text_of(page):
+    markup = re.sub(r"<(script|style)\b.*?</\1>", "", page.decode(), flags=re.DOTALL)
+    return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", markup)).split())
+
+
+def overview(*arguments, **options):
+    return text_of(report_of(*arguments, **options)["report.html"])
+
+
+def night_text(night, detectors):
+    files = report_of([night], detectors)
+    return text_of(files[night_pages(files)[0]])

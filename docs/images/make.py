@@ -40,9 +40,9 @@ def main() -> None:
         page = browser.new_page(viewport={"width": WIDTH, "height": 900})
         page.goto(Path(out, "report.html").as_uri())
         page.wait_for_selector("body[data-ready]")
-        save(page, "report.png", "header", "[data-chart] .axis")
+        save(page, "report.png", "header", ".meanings")
 
-        page.locator("tr", has_text="under-count").get_by_role("link").first.click()
+        page.locator("tr", has_text="Leaves out events").get_by_role("link").first.click()
         page.wait_for_selector("[data-page][data-ready]")
         page.get_by_role("button", name="Next").click()
         save(page, "night.png", "[data-viewer]", "[data-viewer] .help")

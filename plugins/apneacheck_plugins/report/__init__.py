@@ -1,37 +1,56 @@
 """The report: report.html with a page for each night, and a PDF to take to a doctor."""
 
 from collections.abc import Mapping
-from weakref import WeakSet
+from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 from apneacheck import Run, ScoredNight, Writer, hookimpl
 
-# The PDF can be skipped or can fail, and the overview must not link to a file that is not there.
-_runs_with_pdf: WeakSet[Run] = WeakSet()
+if TYPE_CHECKING:
+    from apneacheck_plugins.report.chapters import Chapter
 
 
 @hookimpl
 def apneacheck_writers() -> list[Writer]:
+    report = _Report()
     return [
-        Writer(name="pdf", about="summary.pdf, two pages to print", summary=_pdf),
-        Writer(name="report", about="report.html and its pages", night=_night, summary=_overview),
+        Writer(name="pdf", about="summary.pdf, two pages to print", summary=report.pdf),
+        Writer(
+            name="report", about="report.html and its pages", night=_night, summary=report.overview
+        ),
     ]
 
 
-def _pdf(run: Run) -> Mapping[str, bytes]:
-    from apneacheck_plugins.report.pdf import write_pdfs
+class _Report:
+    """The PDF and the overview tell the same chapters, which take one pass over the nights."""
 
-    files = write_pdfs(run)
-    _runs_with_pdf.add(run)
-    return files
+    def __init__(self) -> None:
+        self._told: WeakKeyDictionary[Run, list[Chapter]] = WeakKeyDictionary()
+
+    def pdf(self, run: Run) -> Mapping[str, bytes]:
+        from apneacheck_plugins.report.pdf import write_pdfs
+
+        chapters = self._chapters(run)
+        files = write_pdfs(run, chapters)
+        # Only now, since the overview must not link to a PDF that was skipped or has failed.
+        for chapter, name in zip(chapters, files, strict=True):
+            chapter.pdf = name
+        return files
+
+    def overview(self, run: Run) -> Mapping[str, bytes]:
+        from apneacheck_plugins.report.overview import write_overview
+
+        return write_overview(run, self._chapters(run))
+
+    def _chapters(self, run: Run) -> "list[Chapter]":
+        from apneacheck_plugins.report.chapters import chapters_of
+
+        if run not in self._told:
+            self._told[run] = chapters_of(run)
+        return self._told[run]
 
 
 def _night(scored: ScoredNight) -> Mapping[str, bytes]:
     from apneacheck_plugins.report.night_page import write_night
 
     return write_night(scored)
-
-
-def _overview(run: Run) -> Mapping[str, bytes]:
-    from apneacheck_plugins.report.overview import write_overview
-
-    return write_overview(run, has_pdf=run in _runs_with_pdf)

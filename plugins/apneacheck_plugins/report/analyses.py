@@ -7,14 +7,16 @@ from typing import NamedTuple
 
 from apneacheck import Figure, Metric, NightResult, Outcome, ScoredNight
 from apneacheck_plugins.report.digest import Group
-from apneacheck_plugins.report.words import amount
+from apneacheck_plugins.report.rows import MAKERS_RULE
+from apneacheck_plugins.report.words import amount, is_finding
 
 METRICS_IN_SIGHT = 4
 WARNINGS = {
     "proxy": "uses a proxy",
     "uncalibrated": "uncalibrated",
     "adaptation": "an adaptation",
-    "simulat": "rests on simulated data",
+    "simulated": "rests on simulated data",
+    "too low": "probably too low",
 }
 
 
@@ -40,7 +42,9 @@ def sections_of(scored: ScoredNight, group: Group) -> list[Section]:
     for name in group.in_reading_order:
         outcome, found = scored.result.outcomes[name], scored.findings.get(name)
         if found and any((found.events, found.metrics, found.series, found.figures, found.notes)):
-            metrics = sorted(outcome.metrics, key=lambda m: m.name not in outcome.headlines)
+            # An AHI stands further up, with its caveat.
+            further = (m for m in outcome.metrics if not (name in group.rules and m.name == "ahi"))
+            metrics = sorted(further, key=lambda m: m.name not in outcome.headlines)
             cut = max(METRICS_IN_SIGHT, len(outcome.headlines))
             if not outcome.headlines or len(metrics) <= cut + 1:
                 cut = len(metrics)
@@ -54,6 +58,11 @@ def sections_of(scored: ScoredNight, group: Group) -> list[Section]:
 def why_folded(result: NightResult, name: str) -> str:
     """On a patient's page, what calls itself uncertain waits to be asked for, unless it counts."""
     outcome = result.outcomes[name]
+    headlines = [metric.value for metric in outcome.metrics if metric.name in outcome.headlines]
+    if result.device and name == MAKERS_RULE:
+        return "our imitation of the machine"
+    if headlines and not any(map(is_finding, headlines)) and "ahi" not in outcome.headlines:
+        return "no result"
     is_compared = result.comparison and result.comparison.detector == name
     counts = is_compared or "ahi" in outcome.headlines
     return warning_for(outcome) if result.device and not counts else ""
@@ -61,9 +70,7 @@ def why_folded(result: NightResult, name: str) -> str:
 
 def warning_for(outcome: Outcome) -> str:
     """A word or two for beside a graph, where the detector's own notes would not fit."""
-    notes = [*outcome.notes, *(m.note for m in outcome.metrics if m.name in outcome.headlines)]
-    text = " ".join(notes).lower()
-    return ", ".join(warning for word, warning in WARNINGS.items() if word in text)
+    return ", ".join(WARNINGS[caveat] for caveat in outcome.caveats)
 
 
 def typical(group: Group, detector: str, metric: Metric) -> str:

@@ -1,4 +1,4 @@
-"""The first screen: what the machine said, what we found, whether they agree and how sure it is."""
+"""The first screen: the answer, the machine's or the scorer's AHI, and ours."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -7,8 +7,20 @@ from typing import NamedTuple
 
 from apneacheck import Agreement, Verdict, pool
 from apneacheck_plugins.report.digest import Group
-from apneacheck_plugins.report.rows import SLEEP_LAB_RULE, TONES, Badge, Row, is_part
+from apneacheck_plugins.report.meanings import Meaning, meaning_of
+from apneacheck_plugins.report.rows import (
+    ALARMS,
+    MAKERS_RULE,
+    SLEEP_LAB_RULE,
+    TONES,
+    WHOLE_NIGHT_HOURS,
+    Badge,
+    Row,
+    is_low,
+    is_part,
+)
 from apneacheck_plugins.report.words import (
+    Once,
     count,
     hours,
     percent,
@@ -20,14 +32,13 @@ from apneacheck_plugins.report.words import (
 )
 
 QUESTIONS = {
-    "device_rule": "Our recount of the recorded airflow, by the maker's own rule.",
-    SLEEP_LAB_RULE: "Our count by the rule that sleep laboratories use.",
+    MAKERS_RULE: "Our imitation of the machine, from what its maker publishes of its rule.",
+    SLEEP_LAB_RULE: "By the rule that sleep labs use.",
 }
 MACHINE_HEADLINES = {
-    "agrees": "Our count agrees with your machine",
-    "under": "Your machine may be counting too few events",
-    "over": "Your machine may be counting too many events",
-    "unsure": "We cannot tell whether your machine's count is right",
+    "leaves out events": "Your machine's AHI leaves out events",
+    "counts too many": "Your machine's AHI counts too many events",
+    "cannot tell": "We cannot tell whether your machine's AHI is right",
 }
 SCORER_HEADLINES = {
     "agrees": "Our count agrees with the scorer's",
@@ -40,16 +51,11 @@ CENTRAL_MEANING = (
     "In an obstructive one, the airway is shut."
 )
 SPLIT_NIGHT = ("diagnostic", "treatment")
-NORMAL_BELOW = 5
 MANY_EVENTS = 20
-WHOLE_NIGHT_HOURS = 2
-SAME_AIRFLOW = (
-    "Both counts rest on the machine's own airflow, and neither knows when you were asleep."
-)
 
 
 class Tile(NamedTuple):
-    """One AHI. `caveat` is the detector's own note, which names a proxy."""
+    """One AHI. `caveat` is the detector's own note, which names a proxy or explains `warning`."""
 
     who: str
     title: str
@@ -57,42 +63,95 @@ class Tile(NamedTuple):
     meaning: str
     detail: str = ""
     caveat: str = ""
+    warning: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Answer:
+class Opening:
+    """`exceptions` are nights with an alarm. The fields from `other_counts` on are details."""
+
     headline: Badge
     finding: str
     certainty: str
     coverage: str
+    exceptions: Sequence[Row]
     tiles: Sequence[Tile]
+    meaning: Meaning | None
+    other_counts: Sequence[Tile]
     central: str
     agreement: Agreement | None
     confusion: Counter[tuple[str, str]]
 
 
-def answer_for(group: Group) -> Answer:
+def opening_of(group: Group) -> Opening:
     pooled = pool(row.comparison for row in group.compared)
-    if group.compared:
+    tiles = _reference_tile(group)
+    tiles += [_rule_tile(group, group.our_rule)] if group.our_rule else []
+    exceptions = [row for row in group.rows if group.rows[1:] and row.answer.answer in ALARMS]
+    meaning, certainty = None, ""
+    if group.is_machine:
+        headline, finding = _machine_headline(group, exceptions), _machine_finding(group)
+        has_exceptions = bool(exceptions) and group.answer.answer not in ALARMS
+        meaning = meaning_of(group.answer, has_exceptions=has_exceptions)
+    elif group.compared:
         tone = TONES.get(pooled.verdict.answer, "unsure")
-        headline = Badge((MACHINE_HEADLINES if group.is_machine else SCORER_HEADLINES)[tone], tone)
-        finding = _finding(group, pooled.agreement, pooled.hours, tone)
-        certainty = _certainty(group, pooled.verdict)
+        is_high = tone == "agrees" and not is_low(*(tile.value for tile in tiles))
+        headline = Badge(SCORER_HEADLINES[tone], "neutral" if is_high else tone)
+        finding = _study_finding(pooled.agreement, pooled.hours, headline.tone)
+        certainty = _certainty(pooled.verdict)
     else:
-        (headline, finding), certainty = _without_comparison(group), ""
-    return Answer(
+        headline, finding = _without_scorer(group)
+    return Opening(
         headline=headline,
         finding=finding,
         certainty=certainty,
         coverage=_coverage(group),
-        tiles=[
-            *_reference_tile(group, pooled.agreement, pooled.hours),
-            *(_rule_tile(group, rule) for rule in group.rules),
-        ],
+        exceptions=exceptions,
+        tiles=tiles,
+        meaning=meaning,
+        other_counts=[_rule_tile(group, rule) for rule in group.rules if rule != group.our_rule],
         central=_central_share(group),
         agreement=pooled.agreement if pooled.hours else None,
         confusion=pooled.confusion,
     )
+
+
+def _machine_headline(group: Group, exceptions: Sequence[Row]) -> Badge:
+    answer, holds = group.answer, "Your machine's AHI holds"
+    if answer.answer != "holds":
+        return Badge(MACHINE_HEADLINES[answer.answer], ALARMS.get(answer.answer, "unsure"))
+    if exceptions:
+        return Badge(f"{holds} on average, but not on every night", "neutral")
+    if is_part(answer.hours, answer.hours_used):
+        holds += " in the part that we could check"
+    if not is_low(answer.machine_ahi):
+        return Badge(f"{holds}, but it is not low", "neutral")
+    if not is_low(answer.ahi):
+        return Badge(f"{holds}, but our count is a little over the limit of 5", "neutral")
+    if _bad_night(group):
+        return Badge(f"{holds}, and it is low on average", "neutral")
+    if is_part(answer.hours, answer.hours_used) or any(row.too_low for row in group.basis):
+        return Badge(holds, "neutral")
+    return Badge(f"{holds}, and it is low", "agrees")
+
+
+def _machine_finding(group: Group) -> str:
+    has_run = any(row.answer.ahi is not None for row in group.rows)
+    if not has_run and any(map(group.is_scored, group.rows)):
+        return "The check of the machine's flags was left out of this run, or could not be made."
+    if not any(row.flow_hours for row in group.rows):
+        return "No airflow was recorded, so there is nothing to check."
+    # The reader's note on the same fault goes on to give the remedy.
+    why = "" if group.rows[1:] else group.why_incomplete
+    remedies = [remark.text for remark in group.notes.values() if why and why in remark.text]
+    return Once()(" ".join([group.answer.reason, *remedies]))
+
+
+def _bad_night(group: Group) -> Row | None:
+    """The night with the highest AHI, unless even that is low."""
+    whole = (row for row in group.basis if (row.hours or 0) >= WHOLE_NIGHT_HOURS)
+    worst = max(whole, key=lambda row: row.reference_ahi or 0, default=None)
+    return None if worst is None or is_low(worst.reference_ahi) else worst
 
 
 def average(
@@ -116,34 +175,27 @@ def _our_average(group: Group, detector: str, metric: str) -> float | None:
     )
 
 
-def _finding(group: Group, counts: Agreement, checked: float, tone: str) -> str:
+def _study_finding(counts: Agreement, checked: float, tone: str) -> str:
     theirs, ours = counts.both + counts.reference_only, counts.both + counts.found_only
     where = f"In the {hours(checked)} that we could check"
     if not checked:
         return "The airflow was too poor, or too short, to check any of it."
-    if group.is_machine and (part := _only_part(checked, group.compared)):
-        where = f"{part} In that time"
     if not theirs + ours:
-        return f"{where}, neither the {group.other} nor we found an event."
+        return f"{where}, neither the scorer nor we found an event."
     parts = [
-        f"{where}, the {group.other} counted {count(theirs, 'event')} and we counted {ours:,}, "
+        f"{where}, the scorer counted {count(theirs, 'event')} and we counted {ours:,}, "
         f"with {counts.both:,} in common"
     ]
-    # A green tick must not promise more than that two totals are close.
-    if tone == "agrees" and 2 * counts.both < min(theirs, ours) and theirs + ours >= MANY_EVENTS:
+    # Agreement must not promise more than that two totals are close.
+    is_close = tone in ("agrees", "neutral")
+    if is_close and 2 * counts.both < min(theirs, ours) and theirs + ours >= MANY_EVENTS:
         parts.append("so the totals are close, but the two often pick different moments")
-    if tone == "agrees" and max(theirs, ours) >= NORMAL_BELOW * checked:
+    if tone == "neutral":
         parts.append("agreeing on the count does not mean that it is low")
     return sentences(parts)
 
 
-def _only_part(checked: float, rows: Sequence[Row]) -> str:
-    used = sum(row.hours or 0 for row in rows)
-    text = f"We could check only {hours(checked)} of the {hours(used)} of use."
-    return text if is_part(checked, used) else ""
-
-
-def _certainty(group: Group, verdict: Verdict) -> str:
+def _certainty(verdict: Verdict) -> str:
     size = ""
     if verdict.difference is not None and verdict.margin is not None:
         more = "more" if verdict.difference > 0 else "fewer"
@@ -151,29 +203,20 @@ def _certainty(group: Group, verdict: Verdict) -> str:
         if abs(verdict.difference) < 0.05:
             gap = "the difference is 0.0 per hour"
         size = f"{gap}, give or take {tenths(max(verdict.margin, 0.1))}"
-    return sentences([verdict.reason, size, SAME_AIRFLOW if group.is_machine else ""])
+    return sentences([verdict.reason, size])
 
 
-def _without_comparison(group: Group) -> tuple[Badge, str]:
+def _without_scorer(group: Group) -> tuple[Badge, str]:
     if any(map(group.is_scored, group.rows)):
-        if group.is_machine:
-            why = "The machine's own list of events is missing or incomplete."
-            checked = sum(row.scored_hours or 0 for row in group.basis)
-            if part := _only_part(checked, group.basis):
-                why += f" {part}"
-        elif any(row.comparison for row in group.rows):
+        if any(row.comparison for row in group.rows):
             why = "Some of the scorer's events could not be read."
         else:
             why = "No scorer's apneas and hypopneas came with the recording."
         return Badge("Here is our count, with nothing to compare it with", "none"), why
     if any(row.flow_hours for row in group.rows):
         why = "Airflow was recorded, but it could not be scored."
-    elif group.is_machine:
-        why = "There is no recording of the airflow, so there is nothing to recount."
     else:
         why = "Counting apneas needs a recording of the airflow, and there is none."
-    if group.is_machine:
-        return Badge("We could not check your machine's count", "none"), why
     if any(analysis.done for analysis in group.analyses.values()):
         why += " The analyses below give what could be measured."
     return Badge("We made no count of apneas", "none"), why
@@ -189,39 +232,39 @@ def _coverage(group: Group) -> str:
         used += f" ({period(basis[0].date, basis[-1].date)})"
     elif not basis[1:]:
         used += f" ({basis[0].name})"
-    if rest:
+    parts = [f"the figures are {'averages over' if basis[1:] else 'those of'} {used}"]
+    if rest and group.is_machine and group.is_scored(basis[0]):
+        bare = sum(not row.flow_hours for row in group.rows)
+        lacks = {"no recorded airflow": bare, "incomplete flags or poor airflow": rest - bare}
+        left = [
+            f"{group.nights(number)} with {lack}" for lack, number in lacks.items() if number > 0
+        ]
+        parts.append(f"they leave out {' and '.join(left)}")
+    elif rest:
         lack = "that we could not compare" if group.compared else "that could not be scored"
-        used += f", without {rest:,} {lack if group.is_scored(basis[0]) else 'with no AHI'}"
-    parts = [f"the figures below are {'averages over' if basis[1:] else 'those of'} {used}"]
-    tones = Counter(row.badge.tone for row in group.compared if basis[1:])
+        parts[0] += f", without {rest:,} {lack if group.is_scored(basis[0]) else 'with no AHI'}"
+    tones = Counter(row.badge.tone for row in group.compared if basis[1:] and not group.is_machine)
     for tone, word in (("under", "under-count"), ("over", "over-count")):
         if tones[tone]:
-            on = "on" if group.is_machine else "in"
-            parts.append(f"{on} {group.nights(tones[tone])} the {group.other} may {word}")
+            parts.append(f"in {group.nights(tones[tone])} the scorer may {word}")
     return sentences(parts)
 
 
-def _reference_tile(group: Group, counts: Agreement, hours_checked: float) -> list[Tile]:
-    def reported(rows: Sequence[Row]) -> float | None:
-        return average(
-            rows, lambda r: r.reference_ahi, lambda r: r.hours if group.is_machine else 1
-        )
-
-    value = reported(group.basis)
+def _reference_tile(group: Group) -> list[Tile]:
+    value = average(
+        group.basis, lambda r: r.reference_ahi, lambda r: r.hours if group.is_machine else 1
+    )
     if not group.is_machine:
         meaning = "The count of the person or program that scored the study."
         return [] if value is None else [Tile("The scorer said", "Scorer's AHI", value, meaning)]
-    details = []
-    if value is not None and hours_checked:
-        checked = (counts.both + counts.reference_only) / hours_checked
-        if abs(checked - value) > max(0.1, 0.05 * value):
-            details.append(f"in the hours that we could check, it counted {tenths(checked)}")
+    details, answer = [], group.answer
+    if value is not None and answer.hours and is_part(answer.hours, answer.hours_used):
+        flagged = (answer.borne_out + answer.not_borne_out) / answer.hours
+        details.append(f"in the hours that we could check, it flagged about {tenths(flagged)}")
     # A low average must not hide a bad night.
-    whole = (row for row in group.basis if (row.hours or 0) >= WHOLE_NIGHT_HOURS)
-    worst = max(whole, key=lambda row: row.reference_ahi or 0, default=None)
-    if worst and (value or 0) < NORMAL_BELOW <= (worst.reference_ahi or 0):
+    if is_low(value) and (worst := _bad_night(group)):
         details.append(f"its highest night was {worst.name}, with {tenths(worst.reference_ahi)}")
-    meaning = "What the machine reported, over all the time it ran."
+    meaning = "Each event that it counts is called a flag."
     return [Tile("Your machine said", "Machine's AHI", value, meaning, sentences(details))]
 
 
@@ -231,18 +274,18 @@ def _rule_tile(group: Group, rule: str) -> Tile:
     least, most = (_our_average(group, rule, name) for name in ("apnea_index", "every_dip_ahi"))
     if least is not None and most is not None:
         details.append(
-            f"from {tenths(least)} counting apneas alone to {tenths(most)} counting every dip"
+            f"the range is {tenths(least)} (pauses only) to {tenths(most)} (every dip in breathing)"
         )
     before, under = (group.basis[0].number(rule, f"{part}_ahi") for part in SPLIT_NIGHT)
     if not group.basis[1:] and before is not None:
         details.append(
             f"a split night: {tenths(before)} before treatment, {tenths(under)} under it"
         )
-    if group.rules[1:] and group.compared and rule == group.rules[0]:
-        details.append("the answer above rests on this count")
     known = sum(row.number(rule) is not None for row in group.basis)
     if 0 < known < len(group.basis):
-        details.append(f"known for only {group.nights(known)}")
+        details.append(f"it is known for only {group.nights(known)}")
+    too_low = sum(rule in row.too_low for row in group.basis)
+    some = f" for {too_low} of the {group.nights(len(group.basis))}" * (too_low < len(group.basis))
     return Tile(
         "We found",
         analysis.title,
@@ -250,6 +293,7 @@ def _rule_tile(group: Group, rule: str) -> Tile:
         QUESTIONS.get(rule, sentence(analysis.about)),
         sentences(details),
         with_terms_explained(sentences(analysis.caveat("ahi"))),
+        f"Our count is probably too low{some}." if too_low else "",
     )
 
 

@@ -1,17 +1,33 @@
 """What the two sides made of each event, in words."""
 
-import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
-from apneacheck import Comparison, Event, NightResult, Span
+from apneacheck import Answer, Audit, Comparison, Event, NightResult, Span, match_events
 from apneacheck_plugins.report.kinds import contradict, look_of
-from apneacheck_plugins.report.words import sentences
+from apneacheck_plugins.report.rows import our_rule_among
+from apneacheck_plugins.report.words import length, sentence
 
-Sort = Literal["theirs", "ours", "retyped", "both", "unchecked", "uncompared"]
+Sort = Literal[
+    "left out", "refuted", "borne out", "unjudged",  # From the audit of a machine.
+    "theirs", "ours", "retyped", "both", "unchecked", "uncompared",  # From a comparison.
+]  # fmt: skip
 DISAGREEMENTS: tuple[Sort, ...] = ("theirs", "ours")
+BEHIND: dict[str, tuple[Sort, ...]] = {
+    "holds": ("borne out",),
+    "leaves out events": ("left out",),
+    "counts too many": ("refuted",),
+    "cannot tell": ("left out", "refuted", "uncompared"),
+}
+EVIDENCE = {
+    "apnea": "pauses in breathing",
+    "oxygen": "dips in breathing that were followed by a fall in oxygen",
+    "periodic": "dips within periodic breathing, which swells and fades in cycles",
+    "recovery": "dips known only by the large breath that ended them, which is weak evidence",
+}
 STAMP_S = 10.0
-DOUBTFUL = "the breathing around it looks awake"
+_FLAG_SORTS: dict[bool | None, Sort] = {True: "borne out", False: "refuted", None: "unjudged"}
 
 
 class Case(NamedTuple):
@@ -20,10 +36,12 @@ class Case(NamedTuple):
     sort: Sort
     theirs: Event | None
     ours: Event | None
+    evidence: str = ""
 
     @property
     def event(self) -> Event:
-        return next(event for event in (self.ours, self.theirs) if event)
+        sides = (self.theirs,) if self.sort == "borne out" else (self.ours, self.theirs)
+        return next(event for event in sides if event)
 
     @property
     def span(self) -> Span:
@@ -31,7 +49,7 @@ class Case(NamedTuple):
 
     @property
     def reason(self) -> str:
-        return reason_for(self.event)
+        return sentence(self.event.reason)
 
     def heading(self, other: str) -> str:
         """`other` is "machine" or "scorer"."""
@@ -40,6 +58,10 @@ class Case(NamedTuple):
             named = look_of(self.theirs.kind).name.lower()
             return f"Different type: {named} for the {other}, {what} for us"
         return {
+            "left out": f"The machine did not flag this: {what}",
+            "refuted": f"The airflow does not bear out this flag: {what}",
+            "borne out": f"The airflow bears out this flag: {what}",
+            "unjudged": f"We could not judge this flag: {what}",
             "theirs": f"Only the {other} counted this: {what}",
             "ours": f"Only we counted this: {what}",
             "uncompared": f"We counted this: {what}",
@@ -59,12 +81,29 @@ def cases_of(comparison: Comparison | None) -> Iterator[Case]:
     yield from (Case("unchecked", event, None) for event in comparison.unchecked)
 
 
-def cases_or_finds(result: NightResult) -> Iterator[Case]:
-    """Without a whole scoring to compare with, the events of a detector that gives an AHI."""
-    if result.comparison and result.comparison.complete:
+def audited_cases(audit: Audit | None) -> Iterator[Case]:
+    if audit is None:
+        return
+    yield from (Case("left out", None, item.event, item.evidence) for item in audit.left_out)
+    for checked in audit.flags:
+        yield Case(
+            _FLAG_SORTS[checked.borne_out], replace(checked.flag, reason=checked.reason), None
+        )
+
+
+def leading_cases(result: NightResult, answer: Answer) -> Iterator[Case]:
+    """Those behind a machine's answer, or a study's comparison. Failing that, our own events."""
+    if result.audit and answer.hours and answer.answer == "holds":
+        counted = [e for e in result.outcomes[result.audit.detector].events if e.in_ahi]
+        twins = dict(match_events(answer.events, counted).pairs)
+        return (Case("borne out", flag, twins.get(flag)) for flag in answer.events)
+    if result.audit and answer.hours:
+        return (c for c in audited_cases(result.audit) if c.sort in BEHIND[answer.answer])
+    if not result.device and result.comparison and result.comparison.complete:
         return cases_of(result.comparison)
-    finds = (o.events for o in result.outcomes.values() if "ahi" in o.headlines and o.events)
-    return (Case("uncompared", None, event) for event in next(finds, ()) if event.in_ahi)
+    rules = [name for name, o in result.outcomes.items() if "ahi" in o.headlines and o.events]
+    ours = result.outcomes.get(our_rule_among(rules))
+    return (Case("uncompared", None, e) for e in (ours.events if ours else ()) if e.in_ahi)
 
 
 def extent(event: Event) -> Span:
@@ -77,13 +116,4 @@ def extent(event: Event) -> Span:
 def describe(event: Event) -> str:
     name = look_of(event.kind).name
     name = name[:1].lower() + name[1:]
-    return f"{name}, {_length(event.duration)}" if event.duration else name
-
-
-def _length(seconds: float) -> str:
-    return f"{seconds:.0f} s" if seconds < 180 else f"{seconds / 60:.0f} min"
-
-
-def reason_for(event: Event) -> str:
-    is_unsaid = event.doubtful and not re.search("awake|waking", event.reason)
-    return sentences([event.reason, DOUBTFUL if is_unsaid else ""])
+    return f"{name}, {length(event.duration)}" if event.duration else name

@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from apneacheck import Answer
 from apneacheck_plugins.report.digest import Group
-from apneacheck_plugins.report.rows import SLEEP_LAB_RULE, Row
+from apneacheck_plugins.report.rows import MAKERS_RULE, SLEEP_LAB_RULE, Row
 from apneacheck_plugins.report.trend import Reading
 from apneacheck_plugins.report.words import amount, capital, label_of, percent, tenths
 
@@ -19,9 +20,13 @@ class Column(NamedTuple):
 def columns_of(group: Group) -> list[Column]:
     """Those that any night has. Without any AHI, the other analyses' figures take its place."""
     rules = [
-        Column(analysis.title + "*" * bool(analysis.caveat("ahi")), "AHI", _metric(name, "ahi"))
-        for name in group.rules
-        for analysis in [group.analyses[name]]
+        Column(
+            "Ours" if name == group.our_rule else group.analyses[name].title,
+            "AHI",
+            _metric(name, "ahi"),
+        )
+        for name in group.in_reading_order
+        if name in group.rules and name != MAKERS_RULE
     ]
     others = [
         Column(label_of(metric), metric.unit, _metric(name, metric.name), amount)
@@ -36,8 +41,7 @@ def columns_of(group: Group) -> list[Column]:
         Column("Checked", "hours", lambda row: row.scored_hours),
         Column("Leak", "L/min", lambda row: row.leak),
         Column("Central", "share", central, lambda share: percent(share / 100)),
-        Column("Disagree", "events", _disagreements, str),
-        Column("Agreement", "F1", lambda row: row.counts.f1 if row.counts else None, percent),
+        *(_MACHINE_COLUMNS if group.is_machine else _STUDY_COLUMNS),
     ]
     return [c for c in columns if any(c.value(row) is not None for row in group.rows)]
 
@@ -48,3 +52,17 @@ def _metric(detector: str, name: str) -> Reading:
 
 def _disagreements(row: Row) -> int | None:
     return row.counts.reference_only + row.counts.found_only if row.counts else None
+
+
+def _if_checked(figure: Callable[[Answer], float]) -> Reading:
+    return lambda row: figure(row.answer) if row.answer.hours else None
+
+
+_MACHINE_COLUMNS = (
+    Column("Left out", "events", _if_checked(lambda answer: sum(answer.left_out.values())), str),
+    Column("Periodic", "minutes", _if_checked(lambda answer: round(answer.periodic_minutes)), str),
+)
+_STUDY_COLUMNS = (
+    Column("Disagree", "events", _disagreements, str),
+    Column("Agreement", "F1", lambda row: row.counts.f1 if row.counts else None, percent),
+)

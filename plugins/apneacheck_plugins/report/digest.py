@@ -1,19 +1,27 @@
 """One pass over the nights, which gathers what the overview and the PDF tell of each machine."""
 
-import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
-from apneacheck import Metric, NightResult, Outcome, Run, Spans
-from apneacheck_plugins.report.cases import DISAGREEMENTS, Case, cases_or_finds
-from apneacheck_plugins.report.rows import Row, has_detail, leading_metrics, row_of
-from apneacheck_plugins.report.words import count, day, period, without_numbers
+from apneacheck import Answer, Metric, NightResult, Outcome, Run, Spans, pool_answers
+from apneacheck_plugins.report.cases import DISAGREEMENTS, Case, leading_cases
+from apneacheck_plugins.report.rows import Row, has_detail, leading_metrics, our_rule_among, row_of
+from apneacheck_plugins.report.withheld import without_withheld
+from apneacheck_plugins.report.words import (
+    count,
+    day,
+    is_finding,
+    period,
+    split_sentences,
+    without_particulars,
+)
 
 MAX_REMARKS = 200
 MAX_CAVEATS = 8
+EXAMPLES_KEPT = 6
 
 
 @dataclass
@@ -21,20 +29,29 @@ class Remark:
     """The first wording of a remark, where it was made, and how often one like it was."""
 
     text: str
-    row: Row
+    row: Row | None
     time: float | None
     times: int = 0
+    nights: set[int] = field(default_factory=set)
     varies: bool = False
 
 
 class Remarks(dict[str, Remark]):
-    """Remarks that differ only in their figures count as one."""
+    """Remarks that differ only in a file's name or in their figures count as one."""
 
-    def add(self, text: str, row: Row, time: float | None = None) -> None:
-        key = without_numbers(text)
+    @classmethod
+    def of(cls, texts: Iterable[str]) -> "Remarks":
+        remarks = cls()
+        for text in texts:
+            remarks.add(text)
+        return remarks
+
+    def add(self, text: str, row: Row | None = None, time: float | None = None) -> None:
+        key = without_particulars(text)
         if text and (key in self or len(self) < MAX_REMARKS):
             remark = self.setdefault(key, Remark(text, row, time))
             remark.times += 1
+            remark.nights.update([row.index] if row else [])
             remark.varies |= text != remark.text
 
     def commonest(self, most: int | None = None) -> list[Remark]:
@@ -64,10 +81,10 @@ class Analysis:
             self.skipped.add(outcome.why, row)
         for metric in leading_metrics(outcome):
             self.metrics.setdefault(metric.name, metric)
-            if metric.value is not None:
+            if is_finding(metric.value):
                 self.known[metric.name] += 1
-                for part in re.split(r"(?<=\w\w\w)\. (?=[A-Z])", metric.note.rstrip(".")):
-                    self.caveats.setdefault(metric.name, Remarks()).add(part, row)
+                for part in split_sentences(metric.note):
+                    self.caveats.setdefault(metric.name, Remarks()).add(part.rstrip("."), row)
 
     @property
     def is_rule(self) -> bool:
@@ -82,10 +99,11 @@ class Analysis:
         """The notes on a metric, such as that it is a proxy, and how often they apply."""
         if metric not in self.known:  # Then its note says why.
             return [self.metrics[metric].note] if self.metrics[metric].note else []
-        return [self._qualified(r, metric) for r in self.caveats[metric].commonest(MAX_CAVEATS)]
+        remarks = self.caveats.get(metric, Remarks()).commonest(MAX_CAVEATS)
+        return [self._qualified(r, metric) for r in remarks]
 
     def _qualified(self, remark: Remark, metric: str) -> str:
-        if remark.varies:
+        if remark.varies and remark.row:
             return f"for example, {remark.row.name}: {remark.text}"
         if remark.times < self.known[metric]:
             return f"{remark.text} ({remark.times:,} of {self.known[metric]:,} nights)"
@@ -94,7 +112,6 @@ class Analysis:
 
 class Example(NamedTuple):
     clarity: float
-    night: int
     row: Row
     case: Case
 
@@ -104,19 +121,22 @@ class Group:
     """The nights of one machine, or all sleep studies. `examples` are the clearest of each sort."""
 
     is_machine: bool
-    first_index: int = 0
     rows: list[Row] = field(default_factory=list)
     analyses: dict[str, Analysis] = field(default_factory=dict)
+    why_incomplete: str = ""
     notes: Remarks = field(default_factory=Remarks)
     failures: Remarks = field(default_factory=Remarks)
     reasons: dict[str, Remarks] = field(
         default_factory=lambda: {sort: Remarks() for sort in DISAGREEMENTS}
     )
-    examples: dict[tuple[str, str], Example] = field(default_factory=dict)
+    examples: dict[tuple[str, ...], list[Example]] = field(default_factory=dict)
 
     def add(self, result: NightResult, index: int = 0) -> None:
-        row = row_of(result)
+        answer = result.answer
+        row = row_of(result, answer, index)
         self.rows.append(row)
+        if result.reference and not result.reference.complete:
+            self.why_incomplete = result.reference.why_incomplete
         for text in result.failures:
             self.failures.add(text, row)
         for note in result.notes:
@@ -125,12 +145,19 @@ class Group:
             for name, outcome in result.outcomes.items():
                 blank = Analysis(outcome.title, outcome.about, outcome.headlines)
                 self.analyses.setdefault(name, blank).add(outcome, row)
-        for case in cases_or_finds(result):
+        for case in leading_cases(result, answer):
             if case.sort in DISAGREEMENTS:
                 self.reasons[case.sort].add(case.event.reason, row, case.span.start)
-            key, clarity = (case.sort, case.event.kind), _clarity(case, result.sessions)
-            if key not in self.examples or clarity > self.examples[key].clarity:
-                self.examples[key] = Example(clarity, index, row, case)
+            key = (answer.answer, case.sort, case.evidence or case.event.kind)
+            example = Example(_clarity(case, result.sessions), row, case)
+            self.examples.setdefault(key, []).append(example)
+        for examples in self.examples.values():
+            examples.sort(key=lambda example: -example.clarity)
+            del examples[EXAMPLES_KEPT:]
+
+    @cached_property
+    def answer(self) -> Answer:
+        return pool_answers(row.answer for row in self.rows)
 
     @property
     def other(self) -> str:
@@ -168,7 +195,12 @@ class Group:
         """The detectors that gave an AHI, the one that is compared first."""
         compared = Counter(row.comparison.detector for row in self.rows if row.comparison)
         names = [name for name, analysis in self.analyses.items() if analysis.is_rule]
-        return sorted(names, key=lambda name: (-compared[name], name != "device_rule"))
+        return sorted(names, key=lambda name: -compared[name])
+
+    @cached_property
+    def our_rule(self) -> str:
+        """The detector whose AHI is called ours, or "". In a study it is the one compared."""
+        return our_rule_among(self.rules) if self.is_machine else next(iter(self.rules), "")
 
     @cached_property
     def has_ahi(self) -> bool:
@@ -178,19 +210,26 @@ class Group:
     def in_reading_order(self) -> list[str]:
         """The detectors: those with an AHI, then those with headline figures, then the rest."""
         others = [name for name in self.analyses if name not in self.rules]
-        return self.rules + sorted(others, key=lambda name: not self.analyses[name].headlines)
+        rules = sorted(self.rules, key=lambda name: name != self.our_rule)
+        return rules + sorted(others, key=lambda name: not self.analyses[name].headlines)
 
     @cached_property
     def compared(self) -> list[Row]:
         return [row for row in self.rows if row.is_compared]
 
     @cached_property
+    def checked(self) -> list[Row]:
+        """The nights on which a machine's answer, or the comparison with a scorer, rests."""
+        if self.is_machine:
+            return [row for row in self.rows if row.answer.hours]
+        return [row for row in self.compared if self.is_scored(row)]
+
+    @cached_property
     def basis(self) -> list[Row]:
         """The nights behind the averages. Days that we could not score never dilute the others."""
         scored = [row for row in self.rows if self.is_scored(row)]
         reported = [row for row in self.rows if row.reference_ahi is not None]
-        compared = [row for row in scored if row.is_compared]
-        return compared or scored or self.compared or reported or self.rows
+        return self.checked or scored or self.compared or reported or self.rows
 
     def is_scored(self, row: Row) -> bool:
         if not self.rules:
@@ -198,30 +237,24 @@ class Group:
         return any(row.number(rule) is not None for rule in self.rules)
 
 
-_digests: WeakKeyDictionary[Run, list[Group]] = WeakKeyDictionary()
-
-
 def digest(run: Run) -> list[Group]:
-    """The machine that was checked last comes first. Both writers share the one pass."""
-    if run not in _digests:
-        groups: dict[str | None, Group] = {}
-        for index, result in enumerate(run):
-            key = result.recording if result.device else None
-            groups.setdefault(key, Group(key is not None, index)).add(result, index)
-        _digests[run] = sorted(
-            groups.values(), key=lambda g: (bool(g.compared), g.basis[-1].date), reverse=True
-        )
-    return _digests[run]
-
-
-def pdf_name(position: int) -> str:
-    return f"summary-{position + 1}.pdf" if position else "summary.pdf"
+    """The machine that was checked last comes first."""
+    groups: dict[str | None, Group] = {}
+    for index, result in enumerate(run):
+        key = result.recording if result.device else None
+        groups.setdefault(key, Group(key is not None)).add(without_withheld(result), index)
+    return sorted(groups.values(), key=lambda g: (bool(g.checked), g.basis[-1].date), reverse=True)
 
 
 def _clarity(case: Case, sessions: Spans) -> float:
-    """Sure, asleep, about 25 s long, with breaths on either side, and placed alike by both."""
-    event = case.event
+    """Sure, about 25 s long, with breaths on either side, and placed alike by both."""
+    event = case.ours or case.event
     confidence = 0.5 if event.confidence is None else event.confidence
     is_framed = any(start + 60 < event.start and event.end < end - 60 for start, end in sessions)
     offset = abs(case.theirs.end - event.end) if case.theirs else 0
-    return confidence + is_framed - event.doubtful - (abs(event.duration - 25) + offset) / 100
+    return (
+        confidence
+        + is_framed
+        + bool(case.theirs and case.ours)
+        - (abs(event.duration - 25) + offset) / 100
+    )

@@ -38,6 +38,7 @@ GRAPHS = {
     "thermistor": Graph("Airflow by warmth", f"thermistor; {_BREATHS}", rate=10, wave=True),
     "thorax": Graph("Chest belt", "effort to breathe", "#0072b2", 10, wave=True),
     "abdomen": Graph("Belly belt", "effort to breathe", "#00875f", 10, wave=True),
+    "belt_sum": Graph("Both belts", "chest and belly, added up", "#0072b2", 10, wave=True),
     "esophageal_pressure": Graph("Pressure in the gullet", "effort", "#a3368f", 10, 0.1, wave=True),
     "spo2": Graph("Oxygen (SpO2)", "in the blood", "#0072b2", 1, 0.1, (88, 100)),
     "pressure": Graph("Pressure", "set by the machine", "#b42318", 1, 0.1, (4, 10)),
@@ -108,7 +109,7 @@ def _all_series(findings: Mapping[str, Findings]) -> Iterator[tuple[str, Series]
 
 def _signal_graph(role: str, signal: Signal, bundle: Bundle, thinning: int) -> Json:
     graph, unit = GRAPHS[role], ROLES[role]
-    parts = [_slowed(part, graph.rate / thinning, strength=role == "snore") for part in signal]
+    parts = [slowed(part, graph.rate / thinning, strength=role == "snore") for part in signal]
     samples = np.concatenate([part.samples for part in parts])
     low, high = map(float, np.percentile(samples[:: 1 + len(samples) // 20_000], (0.2, 99.8)))
     layer = {
@@ -132,7 +133,7 @@ def _signal_graph(role: str, signal: Signal, bundle: Bundle, thinning: int) -> J
     }
 
 
-def _slowed(segment: Segment, rate: float, *, strength: bool) -> Segment:
+def slowed(segment: Segment, rate: float, *, strength: bool = False) -> Segment:
     """Means of blocks of samples or, for a vibration, their spread."""
     size = min(int(segment.rate / rate + 1e-6), len(segment.samples))
     if size < 2:

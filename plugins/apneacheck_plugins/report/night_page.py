@@ -1,30 +1,42 @@
 """The page of one night. It is reused in later runs, so it depends on no other night."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
-from apneacheck import Event, ScoredNight
+from apneacheck import Event, NightResult, ScoredNight, note
 from apneacheck_plugins.report.analyses import Section, sections_of, warning_for, why_folded
-from apneacheck_plugins.report.answer import answer_for
+from apneacheck_plugins.report.answer import opening_of
 from apneacheck_plugins.report.bundle import Bundle, Json, Packed
 from apneacheck_plugins.report.cases import (
+    BEHIND,
     DISAGREEMENTS,
     Case,
+    audited_cases,
     cases_of,
     describe,
     extent,
-    reason_for,
 )
 from apneacheck_plugins.report.digest import Group
+from apneacheck_plugins.report.excerpts import OURS, excerpts_of
 from apneacheck_plugins.report.graphs import figure_graph, graphs_of
 from apneacheck_plugins.report.kinds import in_order, look_of
 from apneacheck_plugins.report.rendering import render
-from apneacheck_plugins.report.rows import page_of
-from apneacheck_plugins.report.words import capital
+from apneacheck_plugins.report.rows import MAKERS_RULE, page_of
+from apneacheck_plugins.report.withheld import without_withheld
+from apneacheck_plugins.report.words import capital, sentence
 
 CARD_BYTES, STUDY_BYTES = 1_500_000, 6_000_000
 THINNINGS = (1, 2, 4, 8)
+APOLOGY = (
+    b'<!doctype html><html lang="en"><title>apneacheck</title>'
+    b'<p>This page could not be made. The <a href="../report.html">overview</a> says why.'
+)
 TOURS = {
+    "Events without a flag": ("left out",),
+    "Flags not borne out": ("refuted",),
+    "Flags borne out": ("borne out",),
+    "Flags we could not judge": ("unjudged",),
     "Disagreements": DISAGREEMENTS,
     "Different types": ("retyped",),
     "Events both counted": ("both", "retyped"),
@@ -43,54 +55,95 @@ class Lane(NamedTuple):
 
 
 def write_night(scored: ScoredNight) -> dict[str, bytes]:
-    result = scored.result
-    path = page_of(result)
+    """A page that fails leaves a short one in its place, so that every link leads to a file."""
+    path = page_of(scored.result)
     if path is None:
         return {}
+    try:
+        return {path: _page(scored, path.removeprefix("nights/"))}
+    except Exception as error:
+        cause = error.strerror if isinstance(error, OSError) else error  # Without its folders.
+        note(f"A night's page could not be made ({type(error).__name__}: {cause}).", failed=True)
+        return {path: APOLOGY}
+
+
+def _page(scored: ScoredNight, name: str) -> bytes:
+    result = without_withheld(scored.result)
+    findings = {name: found for name, found in scored.findings.items() if name in result.outcomes}
+    scored = replace(scored, result=result, findings=findings)
     group = Group(is_machine=result.device is not None)
     group.add(result)
-    lanes = list(_lanes(scored, group))
-    # Where flags were lost, nobody can say that only we counted an event.
-    cases = sorted(cases_of(result.comparison) if group.compared else (), key=lambda c: c.span)
+    cases = _cases(result, group)
+    lanes = list(_lanes(scored, group, cases))
     sections = sections_of(scored, group)
     context = {
-        "name": path.removeprefix("nights/"),
+        "name": name,
         "result": result,
         "sections": sections,
         "group": group,
-        "answer": answer_for(group),
-        "disagreements": [case for case in cases if case.sort in DISAGREEMENTS],
-        "unchecked": [case for case in cases if case.sort == "unchecked"],
+        "opening": opening_of(group),
+        "pictures": excerpts_of(group, lambda _: (result, scored.night.signals), most=1),
+        "listed": cases,
         "present": in_order(event.kind for lane in lanes for event in lane.events),
-        "has_doubts": any(event.doubtful for lane in lanes for event in lane.events),
     }
-    marks = _marks(scored, group, lanes, cases)
+    marks = _marks(scored, lanes, _tours(group, cases))
     # A very long or very noisy night is drawn from fewer samples, rather than fill the disk.
     for thinning in THINNINGS:
         data = _with_graphs(marks, scored, sections, thinning)
         page = render("night.html", data=data, is_thinned=thinning > 1, **context)
         if len(page) <= (CARD_BYTES if group.is_machine else STUDY_BYTES):
             break
-    return {path: page}
+    return page
 
 
-def _lanes(scored: ScoredNight, group: Group) -> Iterator[Lane]:
+def _cases(result: NightResult, group: Group) -> list[Case]:
+    if group.is_machine:
+        return sorted(audited_cases(result.audit), key=lambda case: case.span)
+    # Where some of the scorer's events were lost, nobody can say that only we counted one.
+    return sorted(cases_of(result.comparison) if group.compared else (), key=lambda c: c.span)
+
+
+def _tours(group: Group, cases: Sequence[Case]) -> list[Json]:
+    """The first is the one that "Next" takes. On a card, it has the events behind the answer."""
+    tours = {title: [c for c in cases if c.sort in sorts] for title, sorts in TOURS.items()}
+    tours = {title: stops for title, stops in tours.items() if stops}
+    if group.is_machine and group.checked:
+        behind = [case for case in cases if case.sort in BEHIND[group.answer.answer]]
+        others = {title: stops for title, stops in tours.items() if stops != behind}
+        tours = {"Events behind the answer": behind} | others
+    elif group.compared and not group.is_machine:
+        tours = {"Disagreements": []} | tours
+    return [
+        {"title": title, "stops": [_stop(case, group.other) for case in stops]}
+        for title, stops in tours.items()
+    ]
+
+
+def _lanes(scored: ScoredNight, group: Group, cases: Sequence[Case]) -> Iterator[Lane]:
     result, reference = scored.result, scored.result.reference
     if reference and (reference.events or reference.complete):
-        yield Lane(capital(group.other), reference.events, is_main=True)
+        flags = [case.event for case in cases if case.theirs and group.is_machine]
+        events = [e for e in reference.events if not (flags and e.in_ahi)] + flags
+        hint = "" if reference.complete else "some may be missing"
+        yield Lane(capital(group.other), events, is_main=True, hint=hint)
     if scored.night.arousals:
         yield Lane("Scored arousals", scored.night.arousals)
     compared = result.comparison.detector if result.comparison else None
     for name in group.in_reading_order:
-        outcome, is_main = result.outcomes[name], name in group.rules or name == compared
+        outcome = result.outcomes[name]
+        is_main = (name in group.rules or name == compared) and name != MAKERS_RULE
         if not is_main and {event.kind for event in outcome.events} == {"unscorable"}:
             yield Lane(look_of("unscorable").name, outcome.events)
         elif is_main or outcome.events:
-            shown = not why_folded(result, name)
-            yield Lane(outcome.title, outcome.events, is_main, warning_for(outcome), shown)
+            title, hint = outcome.title, warning_for(outcome)
+            if name == group.our_rule:  # Its caveats stand beside its AHI.
+                title, hint = OURS, outcome.title
+            yield Lane(
+                title, outcome.events, is_main, hint, is_main or not why_folded(result, name)
+            )
 
 
-def _marks(scored: ScoredNight, group: Group, lanes: Sequence[Lane], cases: Sequence[Case]) -> Json:
+def _marks(scored: ScoredNight, lanes: Sequence[Lane], tours: Sequence[Json]) -> Json:
     night = scored.night
     kinds = {event.kind for lane in lanes for event in lane.events}
     return {
@@ -108,11 +161,7 @@ def _marks(scored: ScoredNight, group: Group, lanes: Sequence[Lane], cases: Sequ
         ],
         "stages": [(*stage.span, stage.kind) for stage in night.stages],
         "positions": [(*position.span, position.kind) for position in night.positions],
-        "tours": [
-            {"title": title, "stops": [_stop(c, group.other) for c in cases if c.sort in sorts]}
-            for title, sorts in TOURS.items()
-            if group.compared
-        ],
+        "tours": tours,
     }
 
 
@@ -133,9 +182,8 @@ def _events(events: Iterable[Event]) -> list[Json]:
             "end": round(event.end, 2),
             "kind": event.kind,
             "counts": event.in_ahi,
-            "doubtful": event.doubtful,
             "heading": capital(describe(event)),
-            "reason": reason_for(event),
+            "reason": sentence(event.reason),
         }
         for event in sorted(events, key=extent)
     ]

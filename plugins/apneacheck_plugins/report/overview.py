@@ -6,36 +6,37 @@ from collections.abc import Sequence
 from apneacheck import Run
 from apneacheck_plugins.report import trend
 from apneacheck_plugins.report.analyses import typical
-from apneacheck_plugins.report.answer import answer_for
 from apneacheck_plugins.report.bundle import Bundle, Json, Packed
+from apneacheck_plugins.report.chapters import Chapter
 from apneacheck_plugins.report.columns import columns_of
-from apneacheck_plugins.report.digest import Group, digest, pdf_name
+from apneacheck_plugins.report.digest import Group, Remarks
 from apneacheck_plugins.report.rendering import render, script, style
 from apneacheck_plugins.report.words import sentence, weekday
 
 
-def write_overview(run: Run, *, has_pdf: bool) -> dict[str, bytes]:
-    groups = digest(run)
+def write_overview(run: Run, chapters: Sequence[Chapter]) -> dict[str, bytes]:
     sections = [
         {
-            "group": group,
-            "answer": answer_for(group),
-            "changes": trend.changes_of(group),
-            "trend": _trend(group),
-            "columns": columns_of(group),
-            "pdf": pdf_name(position) if has_pdf else None,
+            "chapter": chapter,
+            "changes": trend.changes_of(chapter.group),
+            "trend": _trend(chapter.group),
+            "columns": columns_of(chapter.group),
         }
-        for position, group in enumerate(groups)
+        for chapter in chapters
     ]
+    general = {
+        "notes": Remarks.of(note.text for note in run.notes if not note.failed),
+        "failures": Remarks.of(note.text for note in run.notes if note.failed),
+    }
     # report.html carries its own style and script, so that it still works when mailed alone.
     shared = {"style": style(), "script": script()}
     return {
         "report.html": render(
-            "overview.html", sections=sections, notes=run.notes, typical=typical, **shared
+            "overview.html", sections=sections, typical=typical, **general, **shared
         ),
         "nights/report.css": shared["style"].encode(),
         "nights/report.js": shared["script"].encode(),
-        "nights/list.js": _list_of_pages(groups),
+        "nights/list.js": _list_of_pages([chapter.group for chapter in chapters]),
     }
 
 
@@ -48,7 +49,7 @@ def _list_of_pages(groups: Sequence[Group]) -> bytes:
 
 
 def _trend(group: Group) -> Packed | None:
-    if not (group.is_machine or group.rows[1:]):
+    if not group.rows[1:]:
         return None
     bundle, places = Bundle(), trend.positions(group)
     steps = trend.days_a_point(group)
@@ -63,6 +64,7 @@ def _trend(group: Group) -> Packed | None:
                     "name": weekday(row.date) if group.is_calendar else group.name(row),
                     "page": row.page,
                     "tone": row.badge.tone,
+                    "badge": row.badge.text,
                     "verdict": f"{row.badge.text}. {sentence(row.badge.reason)}",
                 }
                 for place, row in zip(places, group.rows, strict=True)

@@ -2,17 +2,22 @@
 
 import io
 from collections import deque
+from collections.abc import Sequence
 from contextlib import suppress
 
 from matplotlib.backends.backend_pdf import PdfPages
 
-from apneacheck import InputError, Run
+from apneacheck import Answer, InputError, Run
 from apneacheck_plugins.report import words
 from apneacheck_plugins.report.analyses import typical
-from apneacheck_plugins.report.answer import Answer, answer_for
-from apneacheck_plugins.report.digest import Group, digest, pdf_name
+from apneacheck_plugins.report.answer import Opening
+from apneacheck_plugins.report.cases import EVIDENCE
+from apneacheck_plugins.report.chapters import Chapter
+from apneacheck_plugins.report.digest import Group
+from apneacheck_plugins.report.excerpts import HOW_TO_READ
 from apneacheck_plugins.report.kinds import contradict
-from apneacheck_plugins.report.pdf_examples import draw_examples
+from apneacheck_plugins.report.meanings import TITLES, Meaning
+from apneacheck_plugins.report.pdf_examples import EXCERPT_HEIGHT, draw_excerpt
 from apneacheck_plugins.report.pdf_page import (
     HEIGHT,
     INNER,
@@ -23,31 +28,36 @@ from apneacheck_plugins.report.pdf_page import (
     our_style,
     printable,
 )
+from apneacheck_plugins.report.pdf_settings import write_across_nights
 from apneacheck_plugins.report.pdf_study import draw_study
 from apneacheck_plugins.report.pdf_trend import draw_trend
 
-TINTS = {"agrees": "#e6f4ec", "under": "#fdf1df", "over": "#fdf1df"}
+TINTS = {"agrees": "#e6f4ec", "neutral": "#e3edf7", "under": "#fdf1df", "over": "#fdf1df"}
 FOOT = HEIGHT - 44
 PADDING = 10
 
 
-def write_pdfs(run: Run) -> dict[str, bytes]:
+def write_pdfs(run: Run, chapters: Sequence[Chapter]) -> dict[str, bytes]:
     with our_style():
-        return {pdf_name(place): _summary(run, group) for place, group in enumerate(digest(run))}
+        return {
+            "summary.pdf" if number == 1 else f"summary-{number}.pdf": _summary(run, chapter)
+            for number, chapter in enumerate(chapters, 1)
+        }
 
 
-def _summary(run: Run, group: Group) -> bytes:
-    answer, file = answer_for(group), io.BytesIO()
+def _summary(run: Run, chapter: Chapter) -> bytes:
+    group, file = chapter.group, io.BytesIO()
     is_incomplete = bool(group.failures) or any(note.failed for note in run.notes)
     figures = _further_figures(group)
-    first = _first_page(group, answer, is_incomplete)
-    if group.is_machine or group.rows[1:]:
+    first = _first_page(chapter, is_incomplete)
+    if group.rows[1:]:
         draw_trend(first, group, FOOT)
     else:
+        index = group.rows[0].index
         with suppress(InputError, OSError):  # A file that has gone costs only the picture.
-            draw_study(first, run.load(group.first_index), run[group.first_index], group)
+            draw_study(first, run.load(index), run[index], group)
         _write_figures(first, figures, FOOT)
-    second = _second_page(run, group, answer)
+    second = _second_page(chapter)
     _write_figures(second, figures, FOOT - 34)
     _write_rest(second, group, has_more=bool(figures))
     # Without a date, the same results give the same file.
@@ -60,31 +70,49 @@ def _summary(run: Run, group: Group) -> bytes:
     return file.getvalue()
 
 
-def _first_page(group: Group, answer: Answer, is_incomplete: bool) -> Page:
-    page = Page()
+def _first_page(chapter: Chapter, is_incomplete: bool) -> Page:
+    group, opening, page = chapter.group, chapter.opening, Page()
     page.write(group.title, 17, bold=True, most_lines=1, after=0)
     nights = group.nights(len(group.rows))
     page.write(f"apneacheck summary  ·  {group.period}  ·  {nights}", colour=QUIET, after=8)
     top = page.y
     page.y += PADDING - 2
     x, width = MARGIN + PADDING, INNER - 2 * PADDING
-    page.write(answer.headline.text, 13.5, x=x, width=width, bold=True)
-    page.write(f"{answer.finding} {answer.coverage}", x=x, width=width, most_lines=6)
-    page.write(answer.certainty and f"How sure is that? {answer.certainty}", x=x, width=width)
+    page.write(opening.headline.text, 13.5, x=x, width=width, bold=True)
+    dates = ", ".join(row.name for row in opening.exceptions[-5:])
+    finding = words.sentences([opening.finding, dates and f"see {dates}", opening.coverage])
+    page.write(finding, x=x, width=width, most_lines=8)
+    page.write(opening.certainty and f"How sure is that? {opening.certainty}", x=x, width=width)
     page.y += PADDING - 5
-    page.box(top, TINTS.get(answer.headline.tone, "#e8edf3"))
-    _draw_tiles(page, answer)
-    if answer.tiles:
-        page.write(words.AHI_MEANING, 8.5)
-    for tile in answer.tiles[:4]:
-        page.write(tile.caveat and f"* {tile.title}: {tile.caveat}", 7.5, colour=QUIET)
+    page.box(top, TINTS.get(opening.headline.tone, "#e8edf3"))
+    _draw_tiles(page, opening)
+    if opening.tiles:
+        page.write(words.AHI_MEANING, 7.5, colour=QUIET, after=0)
+    for tile in opening.tiles:
+        page.write(tile.caveat and f"* {tile.caveat}", 7.5, colour=QUIET)
+    page.y += 4
+    if opening.meaning:
+        for excerpt in chapter.excerpts[:1]:
+            draw_excerpt(page, excerpt)
+            page.write(HOW_TO_READ, 7.5, colour=QUIET)
+        _write_meaning(page, opening.meaning)
     if is_incomplete:
         page.write("Some data could not be read or analysed: report.html says which.", bold=True)
     return page
 
 
-def _draw_tiles(page: Page, answer: Answer) -> None:
-    tiles, gap = answer.tiles[:4], 6
+def _write_meaning(page: Page, meaning: Meaning) -> None:
+    top, bottom, width = page.y + 2, page.y, INNER / len(TITLES)
+    for place, (title, text) in enumerate(zip(TITLES, meaning, strict=True)):
+        page.y, x = top, MARGIN + place * width
+        page.write(title, 9, x=x, bold=True, after=0)
+        page.write(text, 8, x=x, width=width - 14, most_lines=None)
+        bottom = max(bottom, page.y)
+    page.y = bottom
+
+
+def _draw_tiles(page: Page, opening: Opening) -> None:
+    tiles, gap = opening.tiles, 6
     top = bottom = page.y + gap
     width = (INNER + gap) / max(len(tiles), 1) - gap
     lefts = [MARGIN + place * (width + gap) for place in range(len(tiles))]
@@ -93,8 +121,9 @@ def _draw_tiles(page: Page, answer: Answer) -> None:
         x, room = left + PADDING, width - 2 * PADDING
         page.write(tile.who, 8.5, x=x, width=room, colour=QUIET, after=0)
         page.write(words.tenths(tile.value), 20, x=x, width=room, bold=True, after=-2)
-        title = f"{tile.title}{'*' if tile.caveat else ''}, per hour"
-        page.write(title, 8.5, x=x, width=room, bold=True, most_lines=2, after=0)
+        unit = f"events per hour{'*' * bool(tile.caveat)}" * (tile.value is not None)
+        page.write(unit, 8.5, x=x, width=room, bold=True, after=0)
+        page.write(tile.warning, 8.5, x=x, width=room, colour="#a14a00", bold=True, after=0)
         page.write(f"{tile.meaning} {tile.detail}", 7.5, x=x, width=room, most_lines=5, after=7)
         bottom = max(bottom, page.y)
     page.y = bottom
@@ -103,12 +132,14 @@ def _draw_tiles(page: Page, answer: Answer) -> None:
     page.y += gap
 
 
-def _second_page(run: Run, group: Group, answer: Answer) -> Page:
-    page = Page()
+def _second_page(chapter: Chapter) -> Page:
+    group, opening, page = chapter.group, chapter.opening, Page()
     page.write(f"{group.title}  ·  {group.period}", colour=QUIET, most_lines=1, after=0)
-    if counts := answer.agreement:
+    if group.is_machine and group.checked:
+        _write_audit(page, group.answer)
+    elif not group.is_machine and (counts := opening.agreement):
         page.heading("Did we count the same events?")
-        same = sum(n for pair, n in answer.confusion.items() if not contradict(*pair))
+        same = sum(n for pair, n in opening.confusion.items() if not contradict(*pair))
         page.write(
             f"Counted by both: {counts.both:,}. Only by the {group.other}: "
             f"{counts.reference_only:,}. Only by us: {counts.found_only:,}. "
@@ -120,9 +151,31 @@ def _second_page(run: Run, group: Group, answer: Answer) -> Page:
             if counts.f1 is not None
             else "Neither side counted an event."
         )
-    page.write(answer.central)
-    draw_examples(page, run, group)
+    page.write(opening.central, 8.5)
+    if chapter.across:
+        write_across_nights(page, chapter.across)
+    elif settings := group.rows[-1].settings:
+        listed = ", ".join(f"{name} {value}" for name, value in settings.items())
+        page.write(f"Settings: {listed}. {words.explain_settings(settings)}", 8.5)
+    if excerpts := chapter.excerpts[bool(opening.meaning) :]:  # A machine's first is on page 1.
+        page.heading("The clearest examples")
+        how = "" if opening.meaning else HOW_TO_READ
+        page.write(f"These are the clearest cases, not typical ones. {how}", 8.5, colour=QUIET)
+        for excerpt in excerpts[: int((FOOT - page.y - 12) // EXCERPT_HEIGHT)]:
+            draw_excerpt(page, excerpt)
     return page
+
+
+def _write_audit(page: Page, answer: Answer) -> None:
+    page.heading("What the answer rests on")
+    page.write(
+        f"The machine's flags: {answer.borne_out:,} borne out by the airflow, "
+        f"{answer.not_borne_out:,} not borne out, and {answer.not_judged:,} that could not be "
+        f"judged. We could check {words.hours(answer.hours)}.",
+        8.5,
+    )
+    left_out = "; ".join(f"{n:,} {EVIDENCE[evidence]}" for evidence, n in answer.left_out.items())
+    page.write(f"Events without a flag: {left_out or 'none'}.", 8.5)
 
 
 def _further_figures(group: Group) -> deque[tuple[str, str]]:

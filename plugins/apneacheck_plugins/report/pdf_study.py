@@ -1,4 +1,4 @@
-"""The PDF's picture of a single study, which has no trend: its night from start to end."""
+"""The PDF's picture of a single night or study, which has no trend, from start to end."""
 
 from collections.abc import Sequence
 
@@ -22,8 +22,8 @@ LINE = 9
 
 
 def draw_study(page: Page, night: Night, result: NightResult, group: Group) -> None:
-    sides = {"Scorer": result.reference.events if result.reference else ()}
-    sides["We"] = result.outcomes[group.rules[0]].events if group.rules else ()
+    sides = {words.capital(group.other): result.reference.events if result.reference else ()}
+    sides["We"] = result.outcomes[group.our_rule].events if group.our_rule else ()
     lanes = {
         f"{who}: {look_of(kind).name.lower()}": [event for event in events if event.kind == kind]
         for who, events in sides.items()

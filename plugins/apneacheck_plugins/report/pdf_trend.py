@@ -16,15 +16,19 @@ from apneacheck_plugins.report.pdf_page import INNER, MARGIN, QUIET, RULE, Page,
 MARKERS = {"circle": "o", "ring": "o", "square": "s", "up": "^", "diamond": "D"}
 LABEL_WIDTH = 96
 MOST_POINTS = 100
-MOST_CHANGES_DRAWN, MOST_CHANGES_LISTED = 20, 4
+MOST_CHANGES_DRAWN = 20
+LEAST_HEIGHT = 22
 GAP = 12
 
 Drawn = Sequence[tuple[trend.Line, Series]]
 
 
 def draw_trend(page: Page, group: Group, bottom: float) -> None:
-    panels = trend.panels_of(group)[:4]
-    if not panels:
+    room = bottom - page.y - 62
+    # The first panel is three times as high as the others.
+    fitting = max(int(room // (LEAST_HEIGHT + GAP)) - 2, 1)
+    panels = trend.panels_of(group)[: min(fitting, 4)]
+    if not panels or room < 3 * LEAST_HEIGHT:
         return
     start, end = trend.focus(group)
     across = Scale(start, end, MARGIN + LABEL_WIDTH, MARGIN + INNER)
@@ -32,9 +36,13 @@ def draw_trend(page: Page, group: Group, bottom: float) -> None:
     days = next((n for n in choices if end - start <= n * MOST_POINTS), choices[-1])
     changes = [change for change in trend.changes_of(group) if start < change.place < end]
     page.heading("Night by night" if group.is_calendar else "Study by study")
-    page.write(f"Each point is an average over {days} days." if days > 1 else "", 7.5, colour=QUIET)
+    are_drawn = 0 < len(changes) <= MOST_CHANGES_DRAWN
+    keys = [
+        f"each point is an average over {days} days" * (days > 1),
+        "a dotted line is a change of settings" * are_drawn,
+    ]
+    page.write(words.sentences(keys), 7.5, colour=QUIET)
     page.y += 14
-    room = bottom - page.y - 50 - 10 * min(len(changes), MOST_CHANGES_LISTED + 1)
     unit = min(room / (len(panels) + 2) - GAP, 55)
     top = page.y
     for panel in panels:
@@ -47,11 +55,10 @@ def draw_trend(page: Page, group: Group, bottom: float) -> None:
         _draw_panel(
             page, panel, drawn, across, days, 3 * unit + 2 * GAP if panel is panels[0] else unit
         )
-    if len(changes) <= MOST_CHANGES_DRAWN:
+    if are_drawn:
         places = across([change.place for change in changes])
         page.uprights(places, top, page.y - GAP, trend.GREY, 0.6, linestyle=":")
     _draw_dates(page, group, across)
-    _write_settings(page, group, changes)
 
 
 def _inside(series: Series, across: Scale) -> Series:
@@ -104,18 +111,3 @@ def _draw_dates(page: Page, group: Group, across: Scale) -> None:
         page.uprights([across(place)], page.y - GAP, page.y - GAP + 3, QUIET, 0.5)
         page.label(across(place), page.y - 3, text, ha="center")
     page.y += 8
-
-
-def _write_settings(page: Page, group: Group, changes: Sequence[trend.Change]) -> None:
-    latest = next((row.settings for row in reversed(group.rows) if row.settings), {})
-    listed = ", ".join(f"{name} {value}" for name, value in latest.items())
-    explained = f"Latest settings: {listed}. {words.explain_settings(latest)}"
-    page.write(listed and explained, 8, width=INNER - 40, most_lines=3)
-    if changes:
-        dotted = ", at the dotted lines" if len(changes) <= MOST_CHANGES_DRAWN else ""
-        last = f" The last {MOST_CHANGES_LISTED}:" if changes[MOST_CHANGES_LISTED:] else ""
-        counted = words.count(len(changes), "change")
-        page.write(f"{counted} of settings{dotted}.{last}", 7.5, colour=QUIET, after=0)
-    for change in changes[-MOST_CHANGES_LISTED:]:
-        text = f"{words.day(change.date)}: {change.text}"
-        page.write(text, 7.5, colour=QUIET, most_lines=1, after=0)

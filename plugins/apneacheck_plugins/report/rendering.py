@@ -6,7 +6,7 @@ from pathlib import Path
 import jinja2
 
 from apneacheck import AHI_KINDS
-from apneacheck_plugins.report import cases, kinds, words
+from apneacheck_plugins.report import across_nights, cases, excerpts, kinds, meanings, words
 
 HERE = Path(__file__).parent
 # Pages opened from a disk cannot load modules, so these are joined, in this order, into one script.
@@ -43,5 +43,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    environment.globals |= {"words": words, "kinds": kinds, "cases": cases, "AHI_KINDS": AHI_KINDS}
+    modules = (across_nights, cases, excerpts, kinds, meanings, words)
+    environment.globals |= {module.__name__.rpartition(".")[2]: module for module in modules}
+    environment.globals["AHI_KINDS"] = AHI_KINDS
     return environment

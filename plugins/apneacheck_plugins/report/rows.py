@@ -4,13 +4,14 @@ import datetime
 import re
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
 from apneacheck import (
     Agreement,
+    Answer,
     Comparison,
     Event,
     Matching,
@@ -21,7 +22,7 @@ from apneacheck import (
 )
 from apneacheck_plugins.report.words import capital, day, settings_of
 
-SLEEP_LAB_RULE = "aasm"
+SLEEP_LAB_RULE, MAKERS_RULE = "aasm", "device_rule"
 SLEEP_LAB_METRICS = (
     "apnea_index",
     "every_dip_ahi",
@@ -32,11 +33,13 @@ SLEEP_LAB_METRICS = (
 MAX_LEADING = 12
 WELL_CHECKED = 0.75
 LEAST_HOURS = 0.1
+WHOLE_NIGHT_HOURS = 2
+NORMAL_BELOW = 5
 TYPED_APNEAS = ("obstructive_apnea", "central_apnea", "mixed_apnea")
 
 
 class Badge(NamedTuple):
-    """A verdict. `tone` is agrees, under, over, unsure or none."""
+    """A verdict. `tone` is agrees, which alone is green, neutral, under, over, unsure or none."""
 
     text: str
     tone: str
@@ -46,6 +49,7 @@ class Badge(NamedTuple):
     def sign(self) -> str:
         return {
             "agrees": "\N{CHECK MARK}",
+            "neutral": "=",
             "under": "+",
             "over": "\N{MINUS SIGN}",
             "unsure": "?",
@@ -53,6 +57,7 @@ class Badge(NamedTuple):
 
 
 TONES = {"agrees": "agrees", "machine may under-count": "under", "machine may over-count": "over"}
+ALARMS = {"leaves out events": "under", "counts too many": "over"}
 
 
 class Apneas(NamedTuple):
@@ -62,8 +67,12 @@ class Apneas(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, slots=True)
 class Row:
-    """`values` are by (detector, metric). `comparison` keeps no more than `pool` needs."""
+    """`values` are by (detector, metric). `comparison` and `answer` keep only their counts.
 
+    `index` is its place in the run, and `too_low` names the detectors that said so of their AHI.
+    """
+
+    index: int
     date: datetime.date
     recording: str
     name: str
@@ -77,6 +86,8 @@ class Row:
     our_apneas: Apneas
     reference_apneas: Apneas
     comparison: Comparison | None
+    answer: Answer
+    too_low: tuple[str, ...]
     badge: Badge
     settings: Mapping[str, str]
 
@@ -96,10 +107,11 @@ class Row:
         return None
 
 
-def row_of(result: NightResult) -> Row:
+def row_of(result: NightResult, answer: Answer, index: int) -> Row:
     reference, comparison = result.reference, result.comparison
     sleep_lab = result.outcomes.get(SLEEP_LAB_RULE)
     return Row(
+        index=index,
         date=result.date,
         recording=result.recording,
         name=day(result.date) if result.device else result.recording,
@@ -118,17 +130,25 @@ def row_of(result: NightResult) -> Row:
         our_apneas=_apneas(sleep_lab.events if sleep_lab else ()),
         reference_apneas=_apneas(reference.events if reference else ()),
         comparison=comparison and _counts_only(comparison),
-        badge=_badge(result),
+        answer=replace(answer, events=()),
+        too_low=tuple(name for name, o in result.outcomes.items() if "too low" in o.caveats),
+        badge=_machine_badge(result, answer) if result.device else _study_badge(result),
         settings=settings_of(result.device),
     )
 
 
 def _hours_checked(result: NightResult) -> float | None:
-    if result.comparison:
-        return result.comparison.hours
+    if checked := result.audit or result.comparison:
+        return checked.hours
     rules = (o for o in result.outcomes.values() if "ahi" in o.headlines and o.status == "done")
     hours = (result.flow_hours if rule.scored is None else rule.scored.hours for rule in rules)
     return max(filter(None, hours), default=None)
+
+
+def our_rule_among(rules: Sequence[str]) -> str:
+    """The count that is called ours, if any. The maker's rule only imitates the machine."""
+    ours = [name for name in rules if name != MAKERS_RULE]
+    return SLEEP_LAB_RULE if SLEEP_LAB_RULE in ours else next(iter(ours), "")
 
 
 def leading_metrics(outcome: Outcome) -> list[Metric]:
@@ -155,8 +175,7 @@ def has_detail(result: NightResult) -> bool:
 
 
 def page_of(result: NightResult) -> str | None:
-    has_failed = any(text.startswith("Writer report failed") for text in result.failures)
-    if has_failed or not has_detail(result):
+    if not has_detail(result):
         return None
     # The checksum keeps apart names that differ only in letters which a path cannot hold.
     plain = "-".join(re.findall(r"[a-z0-9]+", result.recording.lower()))[:40]
@@ -169,12 +188,44 @@ def is_part(checked: float, hours: float | None) -> bool:
     return checked < WELL_CHECKED * (hours or 0)
 
 
-def _badge(result: NightResult) -> Badge:
+def is_low(*ahis: float | None) -> bool:
+    """As they are printed. Only then may anything beside them be green."""
+    return all(round(ahi, 1) < NORMAL_BELOW for ahi in ahis if ahi is not None)
+
+
+def describe_change(old: Mapping[str, str], new: Mapping[str, str]) -> str:
+    changed = [
+        f"{name} from {old[name]} to {value}" if name in old else f"{name} {value}"
+        for name, value in new.items()
+        if old.get(name) != value
+    ]
+    return ", ".join(changed or [f"no {name}" for name in old if name not in new])
+
+
+def _machine_badge(result: NightResult, answer: Answer) -> Badge:
+    text, tone = capital(answer.answer), ALARMS.get(answer.answer, "unsure")
+    if not result.flow_hours:
+        text, tone = "Not checkable", "none"
+    elif answer.answer == "holds":
+        tone = "neutral"
+        if is_part(answer.hours, result.hours):
+            text += " in the part checked"
+        elif is_low(answer.machine_ahi, answer.ahi):
+            tone = "agrees"
+        else:
+            text += ", but is not low"
+    return Badge(text, tone, answer.reason)
+
+
+def _study_badge(result: NightResult) -> Badge:
     answer, reason = verdict_of(result)
-    if result.comparison:
+    if result.comparison and result.reference:
         tone = TONES.get(result.comparison.verdict.answer, "unsure")
-        if tone == "agrees" and result.device and is_part(result.comparison.hours, result.hours):
-            answer += " in the part checked"
+        ours = result.metric(result.comparison.detector, "ahi")
+        if tone == "agrees" and not is_low(
+            result.reference.ahi, None if isinstance(ours, str) else ours
+        ):
+            tone = "neutral"
         return Badge(capital(answer), tone, reason)
     if reason.startswith("not checkable"):
         return Badge("Not checkable", "none", reason.partition(": ")[2])

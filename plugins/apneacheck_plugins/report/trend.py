@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Callable, Iterator, Sequence
-from itertools import cycle, groupby, pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +10,12 @@ import numpy as np
 from apneacheck import Series
 from apneacheck_plugins.report.answer import average
 from apneacheck_plugins.report.digest import Group
-from apneacheck_plugins.report.rows import SLEEP_LAB_RULE, Row
+from apneacheck_plugins.report.rows import SLEEP_LAB_RULE, Row, describe_change
 from apneacheck_plugins.report.words import capital, label_of, sentences
 
 EPOCH = datetime.date(1970, 1, 1)
-MIN_DAYS_SHOWN = 14
+DAYS_SHOWN = 365
 INK, GREY, SLATE, PALE = "#1f2933", "#7b8794", "#7d93ab", "#d5dde6"
-RULE_MARKS = (("#0072b2", "square"), ("#d55e00", "up"), ("#00875f", "diamond"))
 
 Reading = Callable[[Row], float | None]
 
@@ -67,12 +66,12 @@ def positions(group: Group) -> list[int]:
 
 
 def focus(group: Group) -> tuple[float, float]:
-    """The stretch to show first: the nights behind the averages, not a year of daily summaries."""
+    """The stretch to show first: the last year, and all the nights behind the averages."""
     if not group.is_calendar:
         return -0.5, len(group.rows) - 0.5
-    first, last = day_number(group.basis[0].date), day_number(group.basis[-1].date)
-    earliest = max(last - MIN_DAYS_SHOWN + 1, day_number(group.rows[0].date))
-    return min(first, earliest) - 0.5, last + 0.5
+    last = day_number(group.rows[-1].date)
+    year = [day for day in positions(group) if day > last - DAYS_SHOWN]
+    return min(year[0], day_number(group.basis[0].date)) - 0.5, last + 0.5
 
 
 def panels_of(group: Group) -> list[Panel]:
@@ -87,7 +86,6 @@ def panels_of(group: Group) -> list[Panel]:
         weight=lambda row: row.our_apneas.typed,
         digits=0,
     )
-    same = Line("Agreement (F1)", _f1_percent, "#00875f", "square", _events_compared, digits=0)
     panels = [
         Panel("AHI", "events per hour", "/h", list(_ahi_lines(group)), 5),
         Panel(
@@ -99,13 +97,21 @@ def panels_of(group: Group) -> list[Panel]:
         ),
         Panel("Leak", "air escaping, median L/min", "L/min", [leak], 25),
         Panel("Central share", "% of apneas with a known type", "%", [central], 100),
-        Panel("Agreement", "% overlap of the two lists of events (F1)", "%", [same], 100),
     ]
     return _with_data(panels if group.has_ahi else [*_plugin_panels(group), *panels], group)
 
 
 def further_panels_of(group: Group) -> list[Panel]:
-    return _with_data(_plugin_panels(group), group) if group.has_ahi else []
+    if not group.has_ahi:
+        return []
+    counts = [
+        Panel(group.analyses[rule].title, "AHI", "/h", [_rule_line(group, rule)], 5)
+        for rule in group.rules
+        if rule != group.our_rule
+    ]
+    same = Line("Agreement (F1)", _f1_percent, "#0072b2", "square", _events_compared, digits=0)
+    agreement = Panel("Agreement", "% overlap of the two lists of events (F1)", "%", [same], 100)
+    return _with_data([*_plugin_panels(group), *counts, agreement], group)
 
 
 def _plugin_panels(group: Group) -> list[Panel]:
@@ -151,33 +157,27 @@ def series_of(group: Group, line: Line, days: int) -> Series:
 
 
 def changes_of(group: Group) -> list[Change]:
-    changes = []
-    known = [row for row in group.rows if row.settings and group.is_machine]
-    for before, after in pairwise(known):
-        old, new = before.settings, after.settings
-        parts = [
-            f"{name} from {old[name]} to {value}" if name in old else f"{name} {value}"
-            for name, value in new.items()
-            if old.get(name) != value
-        ]
-        if parts:
-            changes.append(Change(after.date, ", ".join(parts)))
-    return changes
+    known = [row for row in group.rows if row.settings]
+    return [
+        Change(after.date, describe_change(before.settings, after.settings))
+        for before, after in pairwise(known)
+        if before.settings != after.settings
+    ]
 
 
 def _ahi_lines(group: Group) -> Iterator[Line]:
     def reported(*, scored: bool) -> Reading:
         return lambda row: row.reference_ahi if group.is_scored(row) == scored else None
 
-    def found(rule: str) -> Reading:
-        return lambda row: row.number(rule)
-
     yield Line(f"{capital(group.other)}, not checkable", reported(scored=False), GREY, "ring")
     yield Line(capital(group.other), reported(scored=True))
-    marks = cycle(RULE_MARKS if "device_rule" in group.rules else RULE_MARKS[1:])
-    for rule, (colour, shape) in zip(group.rules, marks, strict=False):
-        title = group.analyses[rule].title
-        yield Line(title, found(rule), colour, shape, lambda row: row.scored_hours)
+    if group.our_rule:
+        yield _rule_line(group, group.our_rule)
+
+
+def _rule_line(group: Group, rule: str) -> Line:
+    label = "Our count" if rule == group.our_rule else group.analyses[rule].title
+    return Line(label, lambda row: row.number(rule), "#d55e00", "up", lambda row: row.scored_hours)
 
 
 def _with_data(panels: Sequence[Panel], group: Group) -> list[Panel]:

@@ -82,6 +82,10 @@ def hours(number: float) -> str:
     return f"{tenths(number)} hours" if number >= 1 else count(round(60 * number), "minute")
 
 
+def length(seconds: float) -> str:
+    return f"{seconds:.0f} seconds" if seconds < 90 else count(round(seconds / 60), "minute")
+
+
 def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
@@ -99,9 +103,29 @@ def with_terms_explained(text: str) -> str:
     return sentences([text, "; ".join(meaning for term, meaning in TERMS.items() if term in text)])
 
 
-def without_numbers(text: str) -> str:
-    """What remarks that differ only in their figures have in common."""
-    return re.sub(r"\d+(\.\d+)?", "#", text)
+def without_particulars(text: str) -> str:
+    """What remarks that differ only in a file's name or in their figures have in common."""
+    return re.sub(r"\S+\.\w{2,4}\b|\d+(\.\d+)?", "#", text)
+
+
+def split_sentences(text: str) -> list[str]:
+    return [sentence(part) for part in re.split(r"(?<=\w\w[\w)]\.) (?=[A-Z])", text) if part]
+
+
+class Once:
+    """Leaves out the sentences that a page has already said."""
+
+    def __init__(self) -> None:
+        self._said: set[str] = set()
+
+    def __call__(self, text: str) -> str:
+        new = [part for part in dict.fromkeys(split_sentences(text)) if part not in self._said]
+        self._said.update(new)
+        return " ".join(new)
+
+
+def is_finding(value: float | str | None) -> bool:
+    return value is not None and not str(value).startswith("cannot tell")
 
 
 def label_of(metric: Metric) -> str:
@@ -109,7 +133,7 @@ def label_of(metric: Metric) -> str:
 
 
 def explain_settings(names: Iterable[str]) -> str:
-    used = {word for name in names for word in name.split()}
+    used = {word for name in names for word in name.replace(",", " ").split()}
     terms = (f"{term} is {meaning}" for term, meaning in SETTING_TERMS.items() if term in used)
     return sentences(["pressures are in cmH2O" if used - {"Mode"} else "", *terms])
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from accessibility import serious_findings
 from apneacheck import (
     Event,
     Figure,
@@ -22,11 +23,13 @@ from apneacheck import (
 from apneacheck.chain import run_chain
 from apneacheck.problems import Note
 from apneacheck_plugins.report.bundle import Bundle
+from apneacheck_plugins.report.chapters import chapters_of
 from apneacheck_plugins.report.overview import write_overview
 from apneacheck_plugins.report.rendering import HERE
 from report_nights import (
     HOURS,
     MACHINE,
+    audited,
     bedtime,
     breathing,
     events,
@@ -97,9 +100,9 @@ def card():
         make_night(0, FLAGS),
         summary_day(1, 9.0),
         make_night(2, [10]),
-        make_night(3, [*FOUND, 50]),
+        make_night(3, [*FOUND, 50], device=replace(MACHINE, settings={"Pressure": 11})),
     ]
-    return report_of(nights, [rule(FOUND)])
+    return report_of(nights, [rule(FOUND), *audited([10, 20, *range(40, 200, 4)], refuted=[30])])
 
 
 def settled(page):
@@ -159,29 +162,51 @@ def test_the_mouse_zooms_moves_and_reads_values(visit, card):
     expect(page.locator("[data-chart] .tip")).to_contain_text("L/min")
 
 
-def test_buttons_and_keys_step_through_the_disagreements(visit, card):
+def test_buttons_and_keys_step_through_the_events_behind_the_answer(visit, card):
     page = visit(card)
     stop = page.locator("[data-stop]")
     page.get_by_role("button", name="Next").click()
-    expect(stop).to_contain_text("1 of 2, at 23:30:00. Only the machine counted this")
-    expect(stop).to_contain_text("Flow fell 68%, the rule needs 75%.")
-    assert shown(page) == (START + 1800 - 55, START + 1820 + 55)
-    assert "#40c0ff" in colours(graph(page, "Machine"))
-    assert "#40c0ff" not in colours(graph(page, "Maker's rule"))
+    expect(stop).to_contain_text("1 of 40, at 23:40:00. The machine did not flag this")
+    expect(stop).to_contain_text("Flow fell 95% for 20 s.")
+    assert shown(page) == (START + 2400 - 55, START + 2420 + 55)
+    assert "#40c0ff" in colours(graph(page, "Our count"))
+    assert "#40c0ff" not in colours(graph(page, "Machine"))
+    expect(graph(page, "Maker's rule")).to_be_hidden()
     page.keyboard.press("n")
-    expect(stop).to_contain_text("2 of 2, at 23:40:00. Only we counted this")
+    expect(stop).to_contain_text("2 of 40, at 23:44:00")
     page.keyboard.press("p")
-    expect(stop).to_contain_text("1 of 2")
-    page.get_by_role("link", name="23:40:00").click()
-    expect(stop).to_contain_text("2 of 2")
-    page.get_by_label("What to step through").select_option(label="Events both counted (2)")
-    expect(stop).to_contain_text("at 23:10:00. Both counted this")
+    expect(stop).to_contain_text("1 of 40")
+    page.get_by_text("Flags that are not borne out").click()
+    page.get_by_role("link", name="23:30:00").click()
+    expect(stop).to_contain_text(
+        "does not bear out this flag: obstructive apnea, 20 seconds.It did"
+    )
+    page.get_by_label("What to step through").select_option(label="Flags borne out (2)")
+    expect(stop).to_contain_text("at 23:10:00. The airflow bears out this flag")
+
+
+def test_a_study_steps_through_the_disagreements(visit):
+    page = visit(report_of([make_night(flags=FLAGS, device=None)], [rule(FOUND)]))
+    page.keyboard.press("n")
+    expect(page.locator("[data-stop]")).to_contain_text("1 of 2, at 23:30:00. Only the scorer")
+
+
+@pytest.mark.parametrize("name", [None, "report.html"])
+def test_the_answer_is_in_sight_and_axe_finds_nothing_serious(visit, card, name):
+    # axe-core fetches linked styles again, which a page on a disk may not do.
+    link, style = b'<link rel="stylesheet" href="report.css">', card["nights/report.css"]
+    files = {path: text.replace(link, b"<style>%s</style>" % style) for path, text in card.items()}
+    page = visit(files, name)
+    for part in (".answer", ".tiles", ".waveform", ".meanings"):
+        expect(page.locator(part)).to_be_in_viewport(ratio=1)
+    page.evaluate("document.querySelectorAll('details').forEach((part) => (part.open = true))")
+    assert serious_findings(settled(page)) == []
 
 
 def test_links_between_the_pages(visit, card):
     page = visit(card, "report.html")
-    page.get_by_role("link", name="See one").first.click()
-    expect(page.locator("[data-stop]")).to_contain_text("Only the machine counted this")
+    page.get_by_role("link", name="Step through the others").click()
+    expect(page.locator("[data-stop]")).to_contain_text("The machine did not flag this")
     expect(page.get_by_role("link", name="Night before")).to_be_hidden()
     page.get_by_role("link", name="Night after").click()
     expect(page.locator("h1")).to_have_text("Night of Sun 3 Mar 2024")
@@ -204,7 +229,7 @@ def test_the_table_sorts_with_unknown_last(visit, card):
     page.get_by_role("button", name="Machine AHI").click()
     assert order() == [3, 1, 4, 2]
     for _ in range(2):
-        page.get_by_role("button", name="Agreement F1").click()
+        page.get_by_role("button", name="Left out").click()
         assert order()[-1] == 2
 
 
@@ -217,10 +242,10 @@ def test_phone_width_and_print(visit, card, name):
 
 
 def test_a_thousand_nights_are_averaged_until_zoomed(visit):
-    scored = run_chain(make_night(flags=FLAGS), [rule(FOUND)])
+    scored = run_chain(make_night(flags=FLAGS), audited(FOUND))
     dates = (scored.night.date + datetime.timedelta(day) for day in range(1000))
     run = run_of(replace(scored, result=replace(scored.result, date=date)) for date in dates)
-    page = visit(write_overview(run, has_pdf=False), "report.html")
+    page = visit(write_overview(run, chapters_of(run)), "report.html")
     expect(page.locator("[data-scale]")).to_contain_text("average over 7 days")
     for _ in range(3):
         page.get_by_label("Zoom in").click()
@@ -245,7 +270,7 @@ def test_a_study_shows_stages_belts_and_its_spectrogram_over_them(visit):
     for title in ("Sleep stages", "Chest belt", "Belly belt", "Oxygen (SpO2)", "Body position"):
         expect(graph(page, title)).to_be_visible()
     assert "#b42318" in colours(graph(page, "Sleep stages"))
-    assert labels(page.locator("figure")) == ["", "Sleep stages", "Scorer", "Lab"]
+    assert labels(page.locator("figure")) == ["", "Sleep stages", "Scorer", "Our count"]
     assert {"#ffffe5", "#0c1448"} <= colours(page.locator("figure canvas").first)
 
 

@@ -1,4 +1,3 @@
-import html
 import re
 from dataclasses import replace
 
@@ -19,73 +18,47 @@ from apneacheck import (
 )
 from apneacheck.chain import run_chain
 from apneacheck.problems import Note
-from apneacheck_plugins.report import night_page, trend, words
+from apneacheck_plugins.report import apneacheck_writers, night_page, trend, words
 from apneacheck_plugins.report.digest import digest
 from report_nights import (
-    MACHINE,
     MISSED_BECAUSE,
+    audited,
     bedtime,
     events,
     make_night,
     night_pages,
+    night_text,
+    overview,
     report_of,
     rule,
     run_of,
     stranger,
     summary_day,
+    text_of,
 )
 
 TEN = range(10, 110, 10)
 SAMPLE = "sample_sessions/resmed-card"
 
 
-def text_of(page):
-    markup = re.sub(r"<(script|style)\b.*?</\1>", "", page.decode(), flags=re.DOTALL)
-    return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", markup)).split())
+def study_of(flags, day=0):
+    scoring = Reference(source="annotations", events=events(flags, day), ahi=len(flags) / 4)
+    return make_night(day, device=None, reference=scoring, recording="study")
 
 
-def overview(*arguments, **options):
-    return text_of(report_of(*arguments, **options)["report.html"])
-
-
-def night_text(night, detectors):
-    files = report_of([night], detectors)
-    return text_of(files[night_pages(files)[0]])
-
-
-@pytest.mark.parametrize(
-    ("flags", "found", "headline"),
-    [
-        (TEN, TEN, "Our count agrees with your machine"),
-        (TEN, range(5, 200, 5), "may be counting too few events"),
-        (range(5, 200, 5), TEN, "may be counting too many events"),
-        (TEN, range(10, 150, 10), "We cannot tell whether your machine's count is right"),
-    ],
-)
-@pytest.mark.parametrize("page", [lambda night, rules: overview([night], rules), night_text])
-def test_the_first_screen_answers(flags, found, headline, page):
-    text = page(make_night(flags=flags), [rule(found)])
-    assert headline in text
-    assert f"the machine counted {len(flags)} events and we counted {len(found)}" in text
-    assert f"Your machine said {len(flags) / 4:.1f}" in text
-    assert f"We found {len(found) / 4:.1f}" in text
-    assert "give or take" in text
-    assert "not a medical device" in text
-
-
-def test_agreement_is_not_sold_as_good_news():
+def test_agreement_with_a_scorer_is_not_sold_as_good_news():
     many, elsewhere = range(2, 230, 2), range(3, 231, 2)
-    assert "does not mean that it is low" in overview([make_night(flags=many)], [rule(many)])
-    assert "does not mean that it is low" not in overview([make_night(flags=TEN)], [rule(TEN)])
-    nights = [make_night(day, flags=many[:8]) for day in range(6)]
-    assert "often pick different moments" in overview(nights, [rule(elsewhere[:8])])
+    high = overview([study_of(many)], [rule(many)])
+    assert "does not mean that it is low" in high
+    assert "\N{CHECK MARK}" not in high
+    assert "does not mean that it is low" not in overview([study_of(TEN)], [rule(TEN)])
+    studies = [study_of(many[:8], day) for day in range(6)]
+    assert "often pick different moments" in overview(studies, [rule(elsewhere[:8])])
 
 
 @pytest.mark.parametrize("page", [lambda night, rules: overview([night], rules), night_text])
 def test_scores_types_and_reasons(page):
-    text = page(
-        make_night(flags=[10, 20, 30, 40]), [rule([10, 20, 30, 50, 60], kind="central_apnea")]
-    )
+    text = page(study_of([10, 20, 30, 40]), [rule([10, 20, 30, 50, 60], kind="central_apnea")])
     assert "75% Sensitivity" in text
     assert "60% Precision" in text
     assert "67% F1" in text
@@ -104,35 +77,35 @@ def test_the_range_and_the_proxy_go_with_the_sleep_lab_figure():
         name="aasm", title="Lab", run=lambda _: Findings(metrics=metrics), headlines=("ahi",)
     )
     text = overview([make_night(flags=TEN)], [rule(TEN), lab])
-    assert "From 1.0 counting apneas alone to 8.8 counting every dip" in text
-    assert text.count("* Lab: Recovery breaths are a proxy for arousals.") == 2  # Tile and table.
+    assert "The range is 1.0 (pauses only) to 8.8 (every dip in breathing)" in text
+    assert text.count("Recovery breaths are a proxy for arousals.") == 1
     assert "An arousal is a brief waking" in text
 
 
 def test_summary_days_have_no_page_and_stay_out_of_the_averages():
     nights = [*(summary_day(day, 40.0) for day in range(30)), make_night(30, flags=TEN)]
-    files = report_of(nights, [rule(TEN)])
+    files = report_of(nights, audited(TEN))
     text = text_of(files["report.html"])
     assert len(night_pages(files)) == 1
     assert "Your machine said 2.5" in text
-    assert "without 30 that we could not compare" in text
+    assert "They leave out 30 nights with no recorded airflow" in text
     assert text.count("Not checkable 40.0") == 30
     assert "skipped" not in text
 
 
 def test_weekly_averages_keep_summary_days_apart():
     nights = [make_night(0, flags=TEN), summary_day(1, 40.0)]
-    [group] = digest(run_of(run_chain(night, [rule(TEN)]) for night in nights))
+    [group] = digest(run_of(run_chain(night, [rule(TEN), *audited(TEN)]) for night in nights))
     averages = {
         line.label: trend.series_of(group, line, 30).y.tolist()
         for line in trend.panels_of(group)[0].lines
     }
-    assert averages == {"Machine, not checkable": [40], "Machine": [2.5], "Maker's rule": [2.5]}
+    assert averages == {"Machine, not checkable": [40], "Machine": [2.5], "Our count": [2.5]}
 
 
 def test_a_card_of_summaries_alone():
     text = overview([summary_day(0, 3.0), summary_day(1, 5.0)], [rule(TEN)])
-    assert "We could not check your machine's count" in text
+    assert "No airflow was recorded, so there is nothing to check" in text
     assert "Your machine said 4.0" in text
     assert "We found" not in text
 
@@ -148,26 +121,9 @@ def test_a_split_night_gives_both_parts_at_the_top():
     assert "A split night: 40.0 before treatment, 2.0 under it." in text
 
 
-def test_lost_flags_are_not_compared():
-    reference = Reference(source="device", events=events([10]), complete=False)
-    text = overview([make_night(reference=reference)], [rule(TEN)])
-    assert "nothing to compare it with" in text
-    assert "Your machine said unknown" in text
-    assert "only one side" not in night_text(make_night(reference=reference), [rule(TEN)])
-
-
-def test_a_verdict_on_part_of_a_night_says_so():
-    night = make_night(flags=TEN, sessions=Spans.of([(bedtime(), bedtime() + 10 * 3600)]))
-    text = overview([night], [rule(TEN)])
-    assert "We could check only 4.0 hours of the 10.0 hours of use" in text
-    assert "Agrees in the part checked" in text
-    assert "only 4.0 hours of the 10.0" in overview([replace(night, reference=None)], [rule(TEN)])
-    assert "part checked" not in overview([make_night(flags=TEN)], [rule(TEN)])
-
-
 def test_flow_that_nothing_scored_was_not_checked():
     text = overview([make_night(flags=TEN)])
-    assert "Airflow was recorded, but it could not be scored" in text
+    assert "The airflow could not be scored" in text
     assert "Checked hours" not in text
     assert "Checked hours" in overview([make_night(flags=TEN)], [rule(TEN)])
 
@@ -175,7 +131,7 @@ def test_flow_that_nothing_scored_was_not_checked():
 def test_nothing_compared_is_not_zero_disagreements():
     ahi = Findings(metrics=[Metric("ahi", None)], scored=Spans())
     leaky = stranger(ahi, headlines=("ahi",), comparison_rank=1)
-    text = overview([make_night(flags=TEN)], [leaky])
+    text = overview([study_of(TEN)], [leaky])
     assert "too poor, or too short" in text
     assert "Disagree" not in text
     assert "same events" not in text
@@ -207,16 +163,6 @@ def test_two_machines_are_kept_apart():
     assert sorted(re.findall(r"Your machine said (\S+)", text)) == ["0.0", "2.5"]
     assert len(night_pages(files)) == 2
     assert {"summary.pdf", "summary-2.pdf"} <= files.keys()
-
-
-def test_changes_of_settings():
-    devices = [
-        MACHINE,
-        replace(MACHINE, mode="", settings={}),
-        replace(MACHINE, settings={"Pressure": 10.5}),
-    ]
-    text = overview([make_night(day, device=device) for day, device in enumerate(devices)])
-    assert "1 change of settings 3 Mar 2024: Pressure from 9 to 10.5" in text
 
 
 def test_a_scorer_takes_the_place_of_the_machine():
@@ -337,11 +283,60 @@ def test_every_link_leads_to_a_file(request, tmp_path):
     assert all((tmp_path / link).is_file() for link in links)
 
 
-def test_a_page_that_failed_gets_no_link(request, tmp_path, monkeypatch):
+def test_a_page_that_failed_leaves_no_dead_link(request, tmp_path, monkeypatch):
     monkeypatch.setattr(night_page, "graphs_of", lambda *_: 1 / 0)
     run = analyze(request.config.rootpath / SAMPLE, out=tmp_path, only=["breaths"], skip=["pdf"])
-    assert run.failures
-    assert links_in(tmp_path / "report.html") == []
+    [failure] = run.failures
+    assert "ZeroDivisionError" in failure
+    assert failure in text_of((tmp_path / "report.html").read_bytes())
+    pages = {(tmp_path / link).read_bytes() for link in links_in(tmp_path / "report.html")}
+    assert pages == {night_page.APOLOGY}
+
+
+def test_notes_that_differ_only_in_a_files_name_are_merged():
+    names = ["20240301_230000_BRP.edf", "20240301_230002_PLD.edf", "STR.edf.gz"]
+    notes = [Note(f"{name} is cut short; its 7 records were kept.") for name in names]
+    text = overview([make_night()], notes=[*notes, Note("STR.edf has no date.")])
+    assert text.count("is cut short") == 1
+    assert "were kept. (and 2 more like it) STR.edf has no date." in text
+    scored = [run_chain(make_night(day), []) for day in range(2)]
+    run = run_of(replace(s, result=replace(s.result, notes=tuple(notes))) for s in scored)
+    text = text_of(apneacheck_writers()[1].summary(run)["report.html"])
+    assert "were kept. (and 5 more like it; 2 nights)" in text
+
+
+def test_with_few_nights_of_flow_the_trend_opens_on_the_year():
+    nights = [*(summary_day(day, 3.0) for day in range(0, 500, 5)), make_night(500, flags=TEN)]
+    [group] = digest(run_of(run_chain(night, audited(TEN)) for night in nights))
+    assert 355 < np.ptp(trend.focus(group)) <= 365
+
+
+def test_caveats_are_typed_and_said_once():
+    note = "Breath size stands in for effort."
+    metrics = [Metric(name, 1, note=note) for name in "abc"]
+    found = Findings(metrics=metrics, notes=[note], caveats=["proxy"])
+    text = night_text(make_night(), [stranger(found, title="Effort")])
+    assert "Effort (uses a proxy)" in text
+    assert text.count(note) == overview([make_night()], [stranger(found)]).count(note) == 1
+    denial = replace(found, notes=["This is a proxy for nothing."], caveats=())
+    assert "uses a proxy" not in night_text(make_night(), [stranger(denial)])
+
+
+def test_waking_and_pobs_stay_off_a_patients_pages():
+    waking = stranger(Findings(metrics=[Metric("waking_percent", 9, label="Like waking")]))
+    found = Findings(metrics=[Metric("median", 0.1)], events=events([5], kind="estimate"))
+    pobs = replace(stranger(found, title="Obstruction"), name="pobs")
+    text = night_text(make_night(), [waking, pobs]) + overview([make_night()], [waking, pobs])
+    assert not re.search("waking|Obstruction|Estimate", text)
+    assert "Obstruction" in night_text(study_of(TEN), [pobs])
+
+
+@pytest.mark.parametrize("value", [None, "cannot tell"])
+def test_no_result_does_not_look_like_one(value):
+    method = stranger(Findings(metrics=[Metric("rule", value)]), title="Risk", headlines=("rule",))
+    files = report_of([make_night()], [method])
+    assert "Risk (no result)" in text_of(files[night_pages(files)[0]])
+    assert f'<dd class="none">{value or "unknown"}'.encode() in files["report.html"]
 
 
 @pytest.mark.parametrize(

@@ -7,10 +7,12 @@ from pypdf import PdfReader
 
 from apneacheck import Event, Findings, InputError, Metric
 from apneacheck.chain import run_chain
+from apneacheck_plugins.report.chapters import chapters_of
 from apneacheck_plugins.report.pdf import write_pdfs
 from apneacheck_plugins.report.pdf_page import printable
 from report_nights import (
     MACHINE,
+    audited,
     bedtime,
     make_night,
     report_of,
@@ -31,12 +33,21 @@ def summary(nights, detectors):
     return report_of(nights, detectors, pdf=True)["summary.pdf"]
 
 
-def test_two_pages_with_the_answer_the_trend_and_examples():
-    first, second = pages_of(summary([make_night(d, flags=FLAGS) for d in range(3)], [rule(FOUND)]))
-    for part in ("Our count agrees with your machine", "Night by night", "not a medical device"):
+def test_two_pages_with_the_answer_the_trend_and_the_events_behind_it():
+    detectors = [rule(FLAGS), *audited(range(10, 200, 5), evidence="periodic")]
+    first, second = pages_of(summary([make_night(d, flags=FLAGS) for d in range(3)], detectors))
+    for part in ("AHI leaves out events", "What to show your doctor", "Night by night"):
         assert part in first
-    for part in ("Both counted this", "Only we counted this", "Only the machine counted this"):
-        assert f"{part}: obstructive apnea, 20 s" in second
+    assert "not a medical device" in first
+    assert [page.count("The machine did not flag this") for page in (first, second)] == [1, 3]
+    assert "We saw no change of settings" in second
+    assert "F1" not in first + second
+
+
+def test_a_study_has_examples_of_agreement_and_disagreement():
+    second = pages_of(summary([make_night(flags=FLAGS, device=None)], [rule(FOUND)]))[1]
+    for part in ("Both counted this", "Only we counted this", "Only the scorer counted this"):
+        assert f"{part}: obstructive apnea, 20 seconds" in second
     assert "Flow fell 68%, the rule needs 75%." in second
 
 
@@ -47,7 +58,7 @@ def test_a_crowded_summary_stays_on_its_pages():
         make_night(day, flags=FLAGS, device=replace(MACHINE, settings={"Pressure": day}))
         for day in range(0, 900, 90)
     ]
-    for page in PdfReader(io.BytesIO(summary(nights, [rule(FOUND), wordy]))).pages:
+    for page in PdfReader(io.BytesIO(summary(nights, [*audited(range(10, 200, 5)), wordy]))).pages:
         heights = []
         page.extract_text(
             visitor_text=lambda text, cm, tm, *_, found=heights: (
@@ -61,15 +72,13 @@ def test_a_crowded_summary_stays_on_its_pages():
 
 def test_proxies_keep_their_label():
     found = Findings(metrics=[Metric("m", 3, "%", label="Unstable sleep", note="a proxy")])
-    second = pages_of(summary([make_night()], [stranger(found, title="Heart", headlines=("m",))]))[
-        1
-    ]
-    assert "Unstable sleep: 3% Heart. A proxy." in second
+    pages = pages_of(summary([make_night()], [stranger(found, title="Heart", headlines=("m",))]))
+    assert "Unstable sleep: 3% Heart. A proxy." in " ".join(pages)
 
 
 def test_an_example_shows_its_neighbours_as_counted():
-    second = pages_of(summary([make_night(flags=[10, 10.7])], [rule([10, 10.7])]))[1]
-    assert second.count("OA") == 4
+    first = pages_of(summary([make_night(flags=[10, 10.7])], audited([10, 10.7])))[0]
+    assert first.count("OA") == 4
 
 
 def test_a_single_study_shows_its_night_and_figures_that_are_no_headlines():
@@ -81,24 +90,24 @@ def test_a_single_study_shows_its_night_and_figures_that_are_no_headlines():
 
 
 def test_without_a_scoring_the_examples_are_our_own_events():
-    second = pages_of(summary([make_night(device=None, reference=None)], [rule(FOUND)]))[1]
+    second = pages_of(summary([make_night(device=None, reference=None)], [rule(FOUND, "aasm")]))[1]
     assert "We counted this: obstructive apnea" in second
-    assert "not counted" not in second
+    assert "counted nothing" not in second
 
 
 def test_summary_days_alone_give_a_pdf_without_examples():
     first, second = pages_of(summary([summary_day(0, 3.0)], []))
-    assert "We could not check" in first
-    assert "no event with recorded airflow" in second
+    assert "nothing to check" in first
+    assert "examples" not in second
 
 
 def test_a_card_taken_out_costs_only_the_examples(monkeypatch):
     def gone(index):
         raise InputError("the card is gone")
 
-    run = run_of([run_chain(make_night(flags=FLAGS), [rule(FOUND)])])
+    run = run_of([run_chain(make_night(flags=FLAGS), audited(FOUND))])
     monkeypatch.setattr(run, "load", gone)
-    assert "Counted by both: 2." in pages_of(write_pdfs(run)["summary.pdf"])[1]
+    assert "3 borne out" in pages_of(write_pdfs(run, chapters_of(run))["summary.pdf"])[1]
 
 
 def test_a_name_is_neither_maths_nor_an_error():

@@ -63,16 +63,16 @@ function drawTick({ pen, toX }, { start, end, kind }, look) {
 // A bar with its letters if there is room, and otherwise its shape with the letters beside it.
 function drawEvent({ pen, toX, left, width, height }, event, look, next) {
   const [from, to] = [Math.max(toX(event.start), left), Math.min(toX(event.end), left + width)];
-  const letters = look.letters + (event.doubtful ? "?" : "");
+  const { letters } = look;
   const needed = 8 * letters.length + 4;
   const middle = height / 2;
   if (to - from >= 11) {
-    pen.fillStyle = event.doubtful ? "#fff" : look.colour;
-    pen.strokeStyle = event.doubtful ? look.colour : "#0004";
-    pen.lineWidth = event.doubtful ? 1.5 : 0.5;
+    pen.fillStyle = look.colour;
+    pen.strokeStyle = "#0004";
+    pen.lineWidth = 0.5;
     pen.fillRect(from, 6, to - from, height - 12);
     pen.strokeRect(from, 6, to - from, height - 12);
-    const colour = event.doubtful ? INK : inkOn(look.colour);
+    const colour = inkOn(look.colour);
     const named = `${letters} ${look.name}`;
     if (to - from >= needed) {
       const text = to - from > 6.8 * named.length + 8 ? named : letters;
@@ -84,7 +84,7 @@ function drawEvent({ pen, toX, left, width, height }, event, look, next) {
     }
     drawShape(pen, look.shape, (from + to) / 2, middle, 3.5, colour);
   } else {
-    drawShape(pen, look.shape, (from + to) / 2, middle, 4.5, look.colour, event.doubtful);
+    drawShape(pen, look.shape, (from + to) / 2, middle, 4.5, look.colour);
   }
   const edge = Math.max(to, (from + to) / 2 + 5) + 2;
   const isFree = !next || toX(next.start) - 6 > edge + needed;

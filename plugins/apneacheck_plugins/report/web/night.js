@@ -53,7 +53,7 @@ function nightExtent({ sessions, stages, lanes }) {
   ];
 }
 
-// The disagreements stay in the menu when there are none, since that is worth knowing.
+// The first tour stays in the menu when it is empty, since that is worth knowing.
 function toursOf({ tours, lanes }) {
   const marks = lanes.map(({ title, events }) => ({ title: `${title}, all marks`, stops: events }));
   return [...tours, ...marks].filter((tour) => tour.stops.length || tour === tours[0]);
@@ -65,7 +65,7 @@ function addMap(element, view, { sessions, tours }) {
   const chart = new Chart(element, new View(view.first, view.last), clockAxis, { onTap });
   const row = {
     title: "Where you are",
-    hint: tours[0]?.stops.length ? "ticks are disagreements" : "",
+    hint: tours[0]?.stops.length ? `ticks: ${tours[0].title.toLowerCase()}` : "",
     height: 38,
     draw(frame) {
       const { pen, toX } = frame;

@@ -3,6 +3,7 @@
 const PIXELS_A_POINT = 5;
 const VERDICT_MARKS = {
   agrees: ["✓", "#1b6e4a"],
+  neutral: ["=", "#24527a"],
   under: ["+", "#a14a00"],
   over: ["−", "#a14a00"],
   unsure: ["?", QUIET],
@@ -86,25 +87,19 @@ function changesRow(changes) {
 
 // Where the signs would not fit, a tick's height tells them apart: up for more, down for fewer.
 function verdictRow(nights, nightAt) {
-  const ticks = { agrees: [11, 3], under: [1, 11], over: [13, 11] };
+  const signed = nights.filter(({ tone }) => tone !== "none");
+  const ticks = { agrees: [11, 3], neutral: [11, 3], under: [1, 11], over: [13, 11] };
   return {
-    title: "Verdict",
-    key: [
-      ["agrees", "agrees"],
-      ["under", "we found more"],
-      ["over", "we found fewer"],
-      ["unsure", "cannot tell"],
-    ]
-      .filter(([tone]) => nights.some((night) => night.tone === tone))
-      .map(([tone, text]) =>
-        make("span", `badge ${tone}`, make("i", "", VERDICT_MARKS[tone][0]), text),
-      ),
+    title: "Answer",
+    key: [...new Map(signed.map(({ tone, badge }) => [badge, tone]))].map(([badge, tone]) =>
+      make("span", `badge ${tone}`, make("i", "", VERDICT_MARKS[tone][0]), badge),
+    ),
     height: 24,
     draw(frame) {
       const { pen, toX } = frame;
       const room = toX(1) - toX(0);
       frame.clip();
-      for (const { x, tone } of nights.filter(({ tone }) => tone !== "none")) {
+      for (const { x, tone } of signed) {
         const [sign, colour] = VERDICT_MARKS[tone];
         pen.fillStyle = colour;
         if (room >= 9) drawText(pen, sign, toX(x), 13, { align: "center", colour, weight: 700 });

@@ -16,7 +16,8 @@ const OUTLINES = {
   dash: [-1, -0.45, 1, -0.45, 1, 0.45, -1, 0.45],
 };
 
-function drawShape(pen, shape, x, y, radius, colour, isHollow = shape === "ring") {
+function drawShape(pen, shape, x, y, radius, colour) {
+  const isHollow = shape === "ring";
   const corners = OUTLINES[shape] ?? [];
   pen.beginPath();
   if (!corners.length) pen.arc(x, y, radius, 0, 2 * Math.PI);

@@ -1,4 +1,4 @@
-// Steps through a tour: the disagreements, or any other list of events, each with its reason.
+// Steps through a tour: the events behind the answer, or any other list, each with its reason.
 
 const SECONDS_AROUND = 55;
 
@@ -64,7 +64,8 @@ class Stepper {
     for (const button of this.section.querySelectorAll("[data-stepper] button")) {
       button.disabled = isEmpty;
     }
-    const none = this.tours[0]?.stops.length === 0 ? "No disagreements where we could check. " : "";
+    const [first] = this.tours;
+    const none = first?.stops.length === 0 ? `There are no ${first.title.toLowerCase()}. ` : "";
     if (isEmpty) this.#say(none || "No events are marked.", "Click or tap the graph to zoom in.");
     else
       this.#say(

@@ -1,0 +1,41 @@
+"""What the overview and the PDF tell of one machine, or of all sleep studies."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache, partial
+
+from apneacheck import InputError, NightResult, Run, Signals
+from apneacheck_plugins.report.across_nights import AcrossNights, across_nights
+from apneacheck_plugins.report.answer import Opening, opening_of
+from apneacheck_plugins.report.digest import Group, digest
+from apneacheck_plugins.report.excerpts import Excerpt, excerpts_of
+
+MOST_EXCERPTS = 4
+
+
+@dataclass
+class Chapter:
+    """`pdf` is the name of its PDF, once that has been made."""
+
+    group: Group
+    opening: Opening
+    excerpts: Sequence[Excerpt]
+    across: AcrossNights | None
+    pdf: str | None = None
+
+
+def chapters_of(run: Run) -> list[Chapter]:
+    load = lru_cache(maxsize=1)(partial(_load, run))
+    return [
+        Chapter(
+            group, opening_of(group), excerpts_of(group, load, MOST_EXCERPTS), across_nights(group)
+        )
+        for group in digest(run)
+    ]
+
+
+def _load(run: Run, index: int) -> tuple[NightResult, Signals]:
+    try:
+        return run[index], run.load(index).signals
+    except (InputError, OSError):  # The card was taken out, which costs only the pictures.
+        return run[index], Signals()

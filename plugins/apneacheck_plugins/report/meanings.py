@@ -1,0 +1,64 @@
+"""What each answer means, what it does not, and what to show a doctor. None of it is advice."""
+
+from typing import NamedTuple
+
+from apneacheck import Answer
+from apneacheck_plugins.report.rows import is_low
+
+TITLES = ("What this means", "What it does not mean", "What to show your doctor")
+
+
+class Meaning(NamedTuple):
+    does: str
+    does_not: str
+    show: str
+
+
+_HOLDS_AND_LOW = Meaning(
+    "The airflow that your machine recorded supports the number that it shows you.",
+    "It does not prove that you slept well, or that your oxygen stayed normal. The machine "
+    "measures neither.",
+    "If you still feel tired or unwell, say so and bring the PDF. A low AHI does not rule out "
+    "other causes.",
+)
+_BY_ANSWER = {
+    "holds": Meaning(
+        "The airflow supports the number that your machine shows you. At least one of the two "
+        "figures is above the range that is usually called normal.",
+        "A right count is not the same as a low one. Nor does it say why the events happen, or "
+        "whether you were asleep during them.",
+        "Bring the PDF. It has both figures, the types of the events and pictures of them.",
+    ),
+    "leaves out events": Meaning(
+        "Your breathing dipped or paused more often than the machine's number suggests.",
+        "It does not mean that your machine is broken, or that your treatment does nothing. "
+        "It is no diagnosis either: we cannot see whether you were asleep.",
+        "Bring the PDF, and point to the two figures and to the pictures of the events that "
+        "have no flag.",
+    ),
+    "counts too many": Meaning(
+        "Under many of the machine's flags, your breathing went on. You may have had fewer "
+        "events than its number suggests.",
+        "It does not mean that you need less treatment, or that your machine is broken. It may "
+        "use signs that it does not save.",
+        "Bring the PDF, and point to the pictures of flags under which the breathing goes on.",
+    ),
+    "cannot tell": Meaning(
+        "This recording does not settle the question. More nights with recorded airflow often do.",
+        "It does not mean that your machine is wrong, and it does not mean that it is right.",
+        "If you feel tired or unwell, or either figure worries you, bring the PDF as it is.",
+    ),
+}
+_MENTION_PERIODIC = " Mention the periodic breathing, which swells and fades in cycles."
+_MENTION_NIGHTS = " Point out the nights on which the AHI did not hold."
+
+
+def meaning_of(answer: Answer, *, has_exceptions: bool) -> Meaning:
+    meaning = _BY_ANSWER[answer.answer]
+    if answer.answer == "holds" and is_low(answer.machine_ahi, answer.ahi):
+        meaning = _HOLDS_AND_LOW
+    if has_exceptions:
+        return meaning._replace(show=meaning.show + _MENTION_NIGHTS)
+    if answer.answer == "leaves out events" and answer.left_out.get("periodic"):
+        return meaning._replace(show=meaning.show + _MENTION_PERIODIC)
+    return meaning
