@@ -111,8 +111,10 @@ def _split(cell: str, tz: tzinfo | None) -> _Stamp:
 
 def from_utc(seconds: float, tz: tzinfo | None) -> float:
     """Unix time on the wall clock of `tz`; None is the computer's zone."""
+    # Windows knows no local times near 1970, so those take the offset of some days later.
+    known = max(seconds, CLOSE_S)
     try:
-        return to_seconds(to_datetime(seconds).replace(tzinfo=UTC).astimezone(tz))
+        return to_seconds(to_datetime(known).replace(tzinfo=UTC).astimezone(tz)) + (seconds - known)
     except (OSError, OverflowError, ValueError):
         return np.nan
 

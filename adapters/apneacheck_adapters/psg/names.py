@@ -7,9 +7,18 @@ from pathlib import Path
 from apneacheck import InputError
 from apneacheck_adapters.files import read_start
 
-_SURE = r"nsrr|profusion|hypno(?:gram\w*)?|(?:sleep)?scoring|respevt|(?:sleep)?stag(?:es?|ing)"
+_HYPNOGRAM = r"hypno(?:gram[a-z]*(?:_?v)?\d?)?"
+_SURE = rf"nsrr|profusion|{_HYPNOGRAM}|(?:sleep)?scoring|respevt|(?:sleep)?stag(?:es?|ing)"
 _SCORING = rf"{_SURE}|events?|annot(?:ations?)?|scored|labels|arousals?|truth|\d\ds"
-_ANY = rf"{_SCORING}|psg|edf|bdf|eeg|signals?|recording|export|sleep|resp\w*|remlogic|noxturnal"
+# The traces of DOMINO, as in "Flow Events" and "Sleep profile".
+_TRACE = r"flow|profile?|schlafprofil|ereignisse|classification|klassifizierte|body|position|lage"
+_ANY = (
+    rf"{_SCORING}|{_TRACE}|psg|edf|bdf|eeg|signals?|recording|export|sleep|resp[a-z]*|remlogic"
+    r"|noxturnal|domino|final|manual|(?:rater|scorer) ?\d?"
+)
+_DATE = r"(?:\d\d?[-._ ]\d\d?[-._ ]\d\d(?:\d\d)?|\d{4}[-._ ]?\d\d[-._ ]?\d\d)"
+_BEGINNING = re.compile(rf"(?i)^(?:(?:{_ANY})[\W_]+)+(?=[^\W_])")
+_ENDING = re.compile(rf"(?i)(?:^|[\W_]+)(?:{_ANY})$|[\W_]+(?:{_SCORING}|{_TRACE})[\W_]+{_DATE}$")
 _CARD_FILE = re.compile(r"\d{8}_\d{6}_(?!psg|e[ce]g)[a-z0-9]{3}$|str$", re.IGNORECASE)
 
 
@@ -35,10 +44,14 @@ def is_named_scoring(path: Path, *, surely: bool = False) -> bool:
     return bool(re.search(rf"(?i)(?:^|[\W_])(?:{_SURE if surely else _SCORING})$", stem_of(path)))
 
 
+def is_date(name: str) -> bool:
+    return bool(re.fullmatch(_DATE, name))
+
+
 def study_of(path: Path) -> str:
     """The name that a recording and its scoring files share; "" for one such as events.csv."""
-    name = stem_of(path)
-    while (shorter := re.sub(rf"(?i)(?:^|[\W_]+)(?:{_ANY})$", "", name)) != name:
+    name = _BEGINNING.sub("", stem_of(path))
+    while (shorter := _ENDING.sub("", name)) != name:
         name = shorter
     # In Sleep-EDF, the last letter stands for the scorer.
     return name[:-1] if re.fullmatch(r"S[CT]\d{4}[A-Z]\w", name) else name

@@ -2,15 +2,26 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from apneacheck import InputError
+from apneacheck import InputError, note
 from apneacheck_adapters.psg.header import read_header
-from apneacheck_adapters.psg.names import is_card_file, is_edf, is_named_scoring, stem_of, study_of
-from apneacheck_adapters.psg.scoring.formats import is_scoring
+from apneacheck_adapters.psg.names import (
+    is_card_file,
+    is_date,
+    is_edf,
+    is_named_scoring,
+    stem_of,
+    study_of,
+)
+from apneacheck_adapters.psg.scoring.formats import is_scoring, reads_as_scoring, stated_starts
+
+MAX_LISTED = 3
+SAME_START_S = 60  # A scoring begins with a whole epoch.
+UNREAD_SUFFIXES = (".rml", ".evt", ".esedb", ".ebe", ".ndb")  # Makers' own files of scoring.
 
 Folder = dict[str, list[Path]]
 
@@ -42,8 +53,11 @@ def group_studies(paths: Sequence[Path], annotations: Path | None) -> list[Study
     folders = {parent: _list(parent) for parent in {path.parent for path in paths}}
     named = {_key(path) for path in paths if is_edf(path) and not is_named_scoring(path)}
     studies = [Study(path) for path in paths if _is_recording(path, named)]
+    homes = {study.files[0].parent for study in studies}
+    shares = {r: files for home in homes for r, files in _share_out(folders[home]).items()}
     for study in studies:
-        study.scorings = _beside(study.files[0], folders[study.files[0].parent])
+        recording = study.files[0]
+        study.scorings = _beside(recording, folders[recording.parent], shares.get(recording, ()))
     if annotations:
         _add_annotations(studies, Path(os.path.abspath(annotations)))
     namesakes = defaultdict(list)
@@ -60,6 +74,9 @@ def group_studies(paths: Sequence[Path], annotations: Path | None) -> list[Study
             continue
         studies.append(Study(None, _with_companions(path, folders[path.parent])))
         taken.update(studies[-1].files)
+    used = {file for study in studies if study.recording for file in study.files}
+    for home in sorted(homes):
+        _note_unused(folders[home], used, shares)
     return studies
 
 
@@ -87,17 +104,73 @@ def _is_recording(path: Path, recordings: Iterable[str]) -> bool:
 
 
 def _is_scoring_of(path: Path, key: str) -> bool:
-    return not _is_recording(path, [key]) if is_edf(path) else is_scoring(path)
+    if is_edf(path):
+        return not _is_recording(path, [key])
+    return is_scoring(path) or reads_as_scoring(path)
 
 
-def _beside(recording: Path, folder: Folder) -> list[Path]:
-    """Those of the same name and, if it is the folder's one recording, those of no name."""
+def _recordings(folder: Folder) -> list[Path]:
+    edfs = [path for paths in folder.values() for path in paths if is_edf(path)]
+    keys = {"", *(_key(path) for path in edfs if not is_named_scoring(path))}
+    return [path for path in edfs if _is_recording(path, keys)]
+
+
+def _share_out(folder: Folder) -> dict[Path, list[Path]]:
+    """Files that bear no recording's name go to the only one, or to that which began with them."""
+    recordings = _recordings(folder)
+    keys = set(map(_key, recordings)) - {""}
+    strays = {key: paths for key, paths in folder.items() if key not in keys}
+    starts = dict(_starts(recordings)) if strays else {}
+    dates = [key for key in strays if is_date(key) and any(map(is_scoring, strays[key]))]
+    shares = defaultdict(list)
+    for key, paths in strays.items():
+        is_nameless = not key or dates == [key]
+        for path in paths:
+            if is_nameless and len(recordings) == 1:
+                shares[recordings[0]].append(path)
+            elif len(owners := _begun_with(path, starts)) == 1:
+                shares[owners[0]].append(path)
+    return shares
+
+
+def _starts(recordings: Sequence[Path]) -> Iterator[tuple[Path, float]]:
+    for path in recordings:
+        with suppress(InputError):
+            header = read_header(path)
+            if header.day is not None and header.clock is not None:
+                yield path, header.day + header.clock
+
+
+def _begun_with(scoring: Path, starts: Mapping[Path, float]) -> list[Path]:
+    stated = stated_starts(scoring)
+    return [p for p, start in starts.items() if any(abs(start - s) <= SAME_START_S for s in stated)]
+
+
+def _beside(recording: Path, folder: Folder, shared: Sequence[Path]) -> list[Path]:
     key = _key(recording)
-    found = list(folder[key]) if key else []
-    if nameless := folder[""]:
-        others = (p for paths in folder.values() for p in paths if p != recording and is_edf(p))
-        found += [] if any(_is_recording(other, [key, ""]) for other in others) else nameless
+    found = [*(folder[key] if key else ()), *shared]
     return [path for path in found if path != recording and _is_scoring_of(path, _key(path))]
+
+
+def _note_unused(folder: Folder, used: set[Path], shares: Mapping[Path, Sequence[Path]]) -> None:
+    """The files of a recording that the user did not name are not missed."""
+    free = {path for paths in folder.values() for path in paths} - used
+    for other in free.intersection(_recordings(folder)):
+        free -= {other, *shares.get(other, ()), *(folder[_key(other)] if _key(other) else ())}
+    unused = [path.name for path in sorted(free) if _looks_like_scoring(path)]
+    if unused:
+        more = f" and {len(unused) - MAX_LISTED} more" if len(unused) > MAX_LISTED else ""
+        note(
+            f"Not used with any study beside it, though it looks like a scoring: "
+            f"{', '.join(unused[:MAX_LISTED])}{more}. If it is one, save it as a CSV file with the "
+            "recording's name, or give it with --annotations."
+        )
+
+
+def _looks_like_scoring(path: Path) -> bool:
+    is_our_result = path.with_name("nights.csv").is_file() and path.name == "events.csv"
+    is_named = is_named_scoring(path) or path.suffix.lower() in UNREAD_SUFFIXES
+    return not is_our_result and (is_named or is_study_file(path))
 
 
 def _has_own(scoring: Path, folders: dict[Path, Folder]) -> bool:

@@ -226,3 +226,30 @@ UCDDB = {
     f"{clock(290)}  APNEA-C   CS   15                -   -\n"
     f"{clock(450)}  HYP-M          25   92     3     +   -\n\x1a",
 }
+
+
+def domino(header_form="%d-%m-%Y %H:%M:%S", row_form="%d.%m.%Y %H:%M:%S", shift=0):
+    """The texts of the events, the stages and the arousals."""
+
+    def export(name, kind, rows, more=""):
+        start = clock(shift, header_form)
+        head = f"Signal ID: {name}\r\nStart Time: {start}\r\nUnit: s\r\nSignal Type: {kind}\r\n"
+        return f"{head}{more}\r\n" + "\r\n".join(rows)
+
+    def impulses(arousals):
+        return [
+            f"{clock(shift + a, row_form)},000-{clock(shift + a + d)},000; {d};{label}; N2"
+            for a, d, label in _PLAIN
+            if label in _ENGLISH and ("Arousal" in label) == arousals
+        ]
+
+    stages = [
+        f"{clock(shift + a, row_form)},000; {'Wake' if label == 'W' else label}"
+        for a, _, label in _PLAIN
+        if label not in _ENGLISH
+    ]
+    return (
+        export("FlowD\\flow", "Impuls", impulses(False)),
+        export("SchlafProfil\\profil", "Discret", stages, "Rate: 30 s\r\n"),
+        export("KorrelationMA\\MAK", "Impuls", impulses(True)),
+    )

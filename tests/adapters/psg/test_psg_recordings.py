@@ -2,7 +2,6 @@ import gzip
 from datetime import date
 
 import numpy as np
-import pyedflib
 import pytest
 
 from adapters.psg.study_files import (
@@ -35,9 +34,11 @@ def spans(signal):
 
 @pytest.mark.parametrize(
     ("name", "file_type"),
-    [("a.edf", pyedflib.FILETYPE_EDF), ("a.EDF", pyedflib.FILETYPE_EDFPLUS), ("a.bdf", 3)],
+    [("a.edf", "EDF"), ("a.EDF", "EDFPLUS"), ("a.bdf", "BDFPLUS")],
 )
 def test_what_another_library_writes(tmp_path, name, file_type):
+    pyedflib = pytest.importorskip("pyedflib")
+    file_type = getattr(pyedflib, f"FILETYPE_{file_type}")
     header = pyedflib.highlevel.make_signal_header("Chest", "", 10, -2, 2)
     if name == "a.bdf":
         header |= {"digital_min": -(2**23), "digital_max": 2**23 - 1}

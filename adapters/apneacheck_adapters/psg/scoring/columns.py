@@ -31,6 +31,11 @@ _HEADINGS = {
 }
 # OSCAR's exports and our own list a machine's events or several sources, not a scorer's.
 _FOREIGN = ({"session", "data duration"}, {"recording", "source", "kind"})
+# Luna's .annot files need no header, and have a dot in each empty cell.
+_LUNA = {
+    4: ["class", "instance", "start", "stop"],
+    6: ["class", "instance", "channel", "start", "stop", "meta"],
+}
 
 Cells = Sequence[str]
 
@@ -78,6 +83,9 @@ def find_table(rows: Sequence[Cells]) -> Table | None:
                 for index in (*_indices(headings, "duration"), *_indices(headings, "start")):
                     headings[index] = plain(f"{headings[index]} {units.get(index, '')}")
             return Table(rows[:number], headings, body)
+    body = [row for row in rows if not is_comment(row[0])]
+    if body and len(body[0]) in _LUNA and meaning_of(body[0][0]) and "." in body[0][1:]:
+        return Table([], _LUNA[len(body[0])], body)
     if (
         rows
         and len(rows[0]) == 3

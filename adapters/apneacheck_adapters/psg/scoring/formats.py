@@ -5,18 +5,19 @@ from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 
-from apneacheck import InputError, note, read_rows, read_text
+from apneacheck import AHI_KINDS, InputError, collect_notes, note, read_rows, read_text
+from apneacheck_adapters.dates import AmbiguousDate
 from apneacheck_adapters.psg.names import is_edf, is_named_scoring
-from apneacheck_adapters.psg.scoring import compumedics, physionet, ucddb
+from apneacheck_adapters.psg.scoring import compumedics, domino, physionet, ucddb
 from apneacheck_adapters.psg.scoring.columns import find_table
 from apneacheck_adapters.psg.scoring.edf import read_edf_scoring
 from apneacheck_adapters.psg.scoring.hypnograms import read_hypnogram, split_hypnogram
 from apneacheck_adapters.psg.scoring.labels import code_of, meaning_of
 from apneacheck_adapters.psg.scoring.marks import Hints, Scoring, read_scoring_text
 from apneacheck_adapters.psg.scoring.tables import read_table
-from apneacheck_adapters.psg.terms import EVENTS, STAGES
+from apneacheck_adapters.psg.terms import EVENTS, POSITIONS, STAGES
 
-TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".eannot", ".hyp")
+TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".annot", ".eannot", ".hyp")
 PEEK_BYTES = 16384
 MIN_EPOCHS = 20
 
@@ -34,8 +35,33 @@ def is_scoring(path: Path) -> bool:
         text = read_text(path, first_bytes=PEEK_BYTES)
         if suffix == ".xml":
             return bool(compumedics.ROOT.search(text))
+        if domino.is_export(text):
+            return domino.is_of_scoring(text) or reads_as_scoring(path)
         return bool(ucddb.TITLE.search(text)) or _shows_stages(text) or _shows_scoring(path)
     return False
+
+
+def reads_as_scoring(path: Path) -> bool:
+    """Whether all of a file, whatever its name, gives something that a study can use."""
+    with collect_notes():
+        try:
+            scoring = read_scoring(path, Hints())
+        except AmbiguousDate:  # The recording will settle it.
+            return True
+        except (InputError, OSError):
+            return False
+    labels = {mark.label for mark in scoring.marks}.union(scoring.declared)
+    kinds = {scoring.codes.get(label) or meaning_of(label) for label in labels}
+    is_numbered = scoring.numbers_are_stages and _shows_stages(read_scoring_text(path))
+    return is_numbered or not kinds.isdisjoint((*STAGES, *POSITIONS, *AHI_KINDS, "arousal"))
+
+
+def stated_starts(path: Path) -> set[float]:
+    """When a file's header says that the recording began, by each order of day and month."""
+    with suppress(InputError):
+        text = read_text(path, first_bytes=PEEK_BYTES) if path.suffix.lower() == ".txt" else ""
+        return set(filter(None, (domino.start_in(text, prefer=order) for order in ("dmy", "mdy"))))
+    return set()
 
 
 def read_scoring(path: Path, hints: Hints) -> Scoring:
@@ -50,6 +76,8 @@ def read_scoring(path: Path, hints: Hints) -> Scoring:
     text = read_scoring_text(path)
     if suffix == ".xml" or re.match(r"\s*<[?!A-Z]", text):
         return compumedics.read_xml(path, hints)
+    if domino.is_export(text):
+        return domino.read_export(text, path.name, hints)
     if ucddb.TITLE.search(text[:PEEK_BYTES]):
         return ucddb.read_event_list(path, hints)
     title, epochs = split_hypnogram(text)

@@ -1,6 +1,7 @@
 """Tables of scoring: the exports of RemLogic and Noxturnal, and any CSV with like columns."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -47,7 +48,7 @@ def _onsets(table: Table, name: str, hints: Hints) -> Onsets:
         dates = table.column("date")
         if dates and any(":" in time for time in times) and max(map(len, times)) < 16:
             times = [f"{date} {time}" for date, time in zip(dates, times, strict=True)]
-        return read_onsets(times, table.heading("start"), name, hints)
+        return read_onsets(_without_luna(times, hints), table.heading("start"), name, hints)
     epochs = read_lengths(table.column("epoch"), "") or range(len(table.rows))
     first = 0 if 0 in epochs else 1
     return Onsets(None, [(epoch - first) * hints.epoch_s for epoch in epochs])
@@ -59,11 +60,29 @@ def _durations(table: Table, onsets: Onsets, name: str, hints: Hints) -> list[fl
         return read_lengths(filled, table.heading("duration"))
     if not (cells := table.column("end")):
         return [0] * len(table.rows)
-    ends = read_onsets(cells, table.heading("end"), name, hints._replace(near=onsets.origin))
+    # Luna writes +20 for a duration, and dots for what lasts until the next entry.
+    stated = [cell if cell.startswith("+") else "0" for cell in cells]
+    cells = ["" if cell.startswith("+") or not cell.strip(".") else cell for cell in cells]
+    if not any(cells):
+        return read_lengths(stated, "")
+    times = _without_luna(cells, hints, is_end=True)
+    ends = read_onsets(times, table.heading("end"), name, hints._replace(near=onsets.origin))
     lengths = (end - onset for onset, end in zip(onsets.seconds, ends.seconds, strict=True))
     # With clock times, an end can lie past midnight.
     wrapped = lengths if ends.origin is None else (length % DAY_S for length in lengths)
-    return [length if cell else 0 for length, cell in zip(wrapped, cells, strict=True)]
+    rows = zip(wrapped, cells, read_lengths(stated, ""), strict=True)
+    return [length if cell else other for length, cell, other in rows]
+
+
+def _without_luna(cells: Sequence[str], hints: Hints, *, is_end: bool = False) -> list[str]:
+    """Luna's e:10 is the tenth epoch, and its 0+02:00:00 two hours after the start."""
+
+    def seconds(cell: str) -> str:
+        if epoch := re.fullmatch(r"e:(\d{1,6})", cell):
+            return f"{(int(epoch[1]) - (not is_end)) * hints.epoch_s:.4f}"
+        return f"{read_lengths([cell[2:]], '')[0]:.4f}" if cell.startswith("0+") else cell
+
+    return list(map(seconds, cells))
 
 
 def _marks(table: Table, onsets: Sequence[float], durations: Sequence[float]) -> Iterator[Mark]:
