@@ -1,6 +1,8 @@
 """Falls in blood oxygen, and the night's oxygen figures."""
 
-from apneacheck import Context, Detector, Findings, NotAssessable, hookimpl
+from dataclasses import replace
+
+from apneacheck import Context, Detector, Event, Findings, NotAssessable, hookimpl
 from apneacheck_plugins.oximetry.desaturations import DesaturationSettings, find_desaturations
 from apneacheck_plugins.oximetry.readings import steady_readings
 from apneacheck_plugins.oximetry.summary import summarise
@@ -15,7 +17,7 @@ def apneacheck_detectors() -> list[Detector]:
             about="Finds each fall in blood oxygen of 3 points or more, for other methods to use.",
             run=_find_dips,
             needs=("spo2",),
-            provides=("desaturations", "spo2_readings"),
+            provides=("desaturations", "oxygen_falls", "spo2_readings"),
             settings=DesaturationSettings(),
         ),
         Detector(
@@ -34,9 +36,18 @@ def _find_dips(context: Context) -> Findings:
     readings = steady_readings(context["spo2"])
     if not readings:
         raise NotAssessable("needs oxygen readings, and the SpO2 channel holds none")
-    dips = tuple(
-        dip
-        for part in readings
-        for dip in find_desaturations(part.samples, part.start, context.settings)
-    )
-    return Findings(products={"desaturations": dips, "spo2_readings": readings}, caveats=())
+
+    def find(settings: DesaturationSettings) -> tuple[Event, ...]:
+        return tuple(
+            dip
+            for part in readings
+            for dip in find_desaturations(part.samples, part.start, settings)
+        )
+
+    products = {
+        "desaturations": find(context.settings),
+        # After a fall in airflow, the level before it is the baseline, however briefly it was held.
+        "oxygen_falls": find(replace(context.settings, baseline_held_s=1)),
+        "spo2_readings": readings,
+    }
+    return Findings(products=products, caveats=())

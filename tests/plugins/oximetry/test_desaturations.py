@@ -57,6 +57,12 @@ def test_dips_back_to_back_with_partial_recovery():
     assert [dip.details["depth"] for dip in found] == [7, 6]
 
 
+def test_the_end_of_an_overshoot_is_a_fall_but_no_dip():
+    overshoot = trace((0, 94), (200, 94), (210, 98), (230, 94), (400, 94))
+    products = score(overshoot).findings["desaturations"].products
+    assert (len(products["oxygen_falls"]), len(products["desaturations"])) == (1, 0)
+
+
 def test_eight_bit_rounding_loses_no_dip():
     stored = np.round(trace((0, 97), (60, 97), (80, 94), (95, 97), (200, 97)) * 2.55) / 2.55
     assert [dip.details["depth"] for dip in dips(stored)] == [3]
