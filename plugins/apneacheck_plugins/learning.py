@@ -7,14 +7,14 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import Annotated, ClassVar, TypeVar
 
 import msgspec
 
 from apneacheck import InputError, parse_number, read_rows, read_text
 
-VERSION = 1
 MAX_ROWS = 100_000
+HEADER_ROWS = 50
 BLANKS = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "?", ".")
 SUMMARIES = ("total", "totals", "sum", "mean", "average", "median")
 
@@ -22,9 +22,10 @@ Number = Annotated[float, msgspec.Meta(ge=-1e100, le=1e100)]
 
 
 class ModelFile(msgspec.Struct, frozen=True, kw_only=True, tag_field="format"):
-    """A subclass names its format with `tag=`."""
+    """A subclass names its format with `tag=`, and reads every version up to its `newest`."""
 
-    version: int = VERSION
+    newest: ClassVar[int] = 1
+    version: int = 1
 
 
 class _Header(msgspec.Struct):
@@ -40,10 +41,10 @@ def load_model(path: Path, kind: type[Model], command: str) -> Model:
     header = _header(text)
     if header is None or header.format != kind.__struct_config__.tag:
         raise InputError(f"{path.name} is no model of this plugin. {remedy}")
-    if header.version != VERSION:
+    if not 1 <= header.version <= kind.newest:
         raise InputError(
             f"{path.name} has format version {header.version}, and this apneacheck reads "
-            f"version {VERSION}. {remedy}"
+            f"up to version {kind.newest}. {remedy}"
         )
     try:
         return msgspec.json.decode(text, type=kind)
@@ -128,6 +129,11 @@ class Record:
         )
 
 
+def column_names(path: Path) -> set[str]:
+    """The plain names in the rows that can hold the header."""
+    return {plain_name(cell) for row in read_rows(path)[:HEADER_ROWS] for cell in row.cells}
+
+
 def read_table(path: Path, columns: Mapping[str, Sequence[str]]) -> list[Record]:
     """The rows below the header, which names each column or one of its other names."""
     rows = read_rows(path)
@@ -135,7 +141,7 @@ def read_table(path: Path, columns: Mapping[str, Sequence[str]]) -> list[Record]
         raise InputError(
             f"{path.name} has over {MAX_ROWS:,} rows. Check that it is the right file."
         )
-    places = [_places(row.cells, columns) for row in rows[:50]]
+    places = [_places(row.cells, columns) for row in rows[:HEADER_ROWS]]
     top = max(range(len(places)), key=lambda row: len(places[row]), default=0)
     if missing := [name for name in columns if not places or name not in places[top]]:
         raise InputError(f"{path.name} lacks the columns {', '.join(missing)}. Name them in row 1.")

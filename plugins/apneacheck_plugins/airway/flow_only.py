@@ -3,9 +3,11 @@
 The heartbeat shows in the flow only through an open airway (Ayappa 1999, Chest 116:660), and an
 airway that closes cuts the last breath short. The weights are our own: a logistic fit to apneas
 that ResMed machines had typed, with their oscillation filtered out and both types weighted equally.
+Four in ten central apneas show no heartbeat, so each type also needs a sign of its own.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +18,10 @@ from apneacheck_plugins.airway.evidence import ApneaType
 WORKING_RATE_HZ = 5.0
 CUTOFF_HZ = 2.0
 HEARTBEAT_S = 1.2
+HEARTBEAT_HZ = (0.7, 2.0)
+NOISE_UP_TO_HZ = 3.0  # Below a machine's oscillation.
 EDGE_S = 2.0
+LAST_BREATH_S = 5.0
 BEFORE_S = 30.0
 FLOOR = 0.02
 STILL = 0.15  # Of a breath's height.
@@ -25,44 +30,58 @@ QUIETEST_L_MIN = 0.04  # Real pauses are noisier. Below it the flow is blanked, 
 
 @dataclass(frozen=True)
 class FlowModel:
-    """Log odds of an open airway, from the logarithms of the features."""
+    """Log odds of an open airway, from the logarithms of the features, and the signs' limits."""
 
     ripple_weight: float = 3.4
     cutoff_weight: float = -1.9
     intercept: float = 0.8
     min_probability: float = 0.75
+    min_rhythm: float = 12
+    min_cutoff: float = 0.7
+    min_last_breath: float = 0.65
+
+
+class FlowFeatures(NamedTuple):
+    """`ripple` is in L/min, and `rhythm` is its strongest frequency over the noise around it.
+
+    `cutoff` is how fast the last breath stopped, in breaths a second. `last_breath` is its size as
+    a share of the largest before it, and so is low after a gradual fade.
+    """
+
+    ripple: float
+    rhythm: float
+    cutoff: float
+    last_breath: float
 
 
 DEFAULT = FlowModel()
 
 
 def type_by_flow(flow: Segment, apnea: Span, model: FlowModel = DEFAULT) -> ApneaType | None:
-    """None unless the model is sure enough."""
+    """None unless the model is sure enough, and the pause shows a sign of that type."""
     features = flow_features(flow, apnea)
     if features is None:
         return None
-    ripple, cutoff = features
-    odds = np.dot(np.log(features), (model.ripple_weight, model.cutoff_weight)) + model.intercept
-    open_airway = 1 / (1 + np.exp(-odds))
+    ripple, rhythm, cutoff, last_breath = features
+    odds = model.ripple_weight * np.log(ripple) + model.cutoff_weight * np.log(cutoff)
+    open_airway = 1 / (1 + np.exp(-odds - model.intercept))
     details: dict[str, float | str] = {
         "typed_by": "flow",
         "heartbeat_l_min": round(ripple, 2),
         "cutoff_per_s": round(cutoff, 2),
     }
-    if open_airway >= model.min_probability:
+    if open_airway >= model.min_probability and rhythm >= model.min_rhythm:
         reason = "the airway seems open, judged from the flow alone"
         return ApneaType("central_apnea", reason, details)
-    if 1 - open_airway >= model.min_probability:
+    cut_short = cutoff >= model.min_cutoff and last_breath >= model.min_last_breath
+    if 1 - open_airway >= model.min_probability and cut_short:
         reason = "the airway seems closed, judged from the flow alone"
         return ApneaType("obstructive_apnea", reason, details)
     return None
 
 
-def flow_features(flow: Segment, apnea: Span) -> tuple[float, float] | None:
-    """The heartbeat's ripple in L/min, and how fast the last breath stopped, in breaths a second.
-
-    None where the flow is too slow, too short or too restless to show them.
-    """
+def flow_features(flow: Segment, apnea: Span) -> FlowFeatures | None:
+    """None where the flow is too slow, too short or too restless to show them."""
     if flow.rate < WORKING_RATE_HZ or flow.start > apnea.start - 2 * EDGE_S:
         return None
     around = flow.between(apnea.start - BEFORE_S, apnea.end + EDGE_S)
@@ -76,7 +95,22 @@ def flow_features(flow: Segment, apnea: Span) -> tuple[float, float] | None:
     if ripple < QUIETEST_L_MIN:
         return None
     onset = slow.between(start - EDGE_S, start + EDGE_S).samples
-    return ripple + FLOOR, max(float(np.diff(onset).max()) * slow.rate / breath, FLOOR)
+    return FlowFeatures(
+        ripple=ripple + FLOOR,
+        rhythm=_rhythm(flow.between(start + EDGE_S, end - EDGE_S)),
+        cutoff=max(float(np.diff(onset).max()) * slow.rate / breath, FLOOR),
+        last_breath=float(np.ptp(slow.between(start - LAST_BREATH_S, start + 1).samples)) / breath,
+    )
+
+
+def _rhythm(pause: Segment) -> float:
+    """Noise can be as large as a heartbeat, but has no frequency of its own."""
+    wave = (pause.samples - pause.samples.mean()) * np.hanning(len(pause.samples))
+    power = np.abs(np.fft.rfft(wave, 2 * len(wave))) ** 2
+    hertz = np.fft.rfftfreq(2 * len(wave), 1 / pause.rate)
+    slowest, fastest = HEARTBEAT_HZ
+    beat, noise = (power[(hertz >= slowest) & (hertz <= top)] for top in (fastest, NOISE_UP_TO_HZ))
+    return float(beat.max() / max(np.median(noise), 1e-12))
 
 
 def _stillest(flow: Segment, limit: float) -> Span:

@@ -28,7 +28,13 @@ def apneacheck_detectors() -> list[Detector]:
             "were. For a sleep study without CPAP it applies a published rule that marks a raised "
             "chance of them; most people who meet the rule still do not get them.",
             uses=("envelopes", "device_rule", "aasm"),
-            headlines=("treated_cai", "class"),
+            headlines=(
+                "treated_cai",
+                "class",
+                "diagnostic_similarity",
+                "diagnostic_cai",
+                "diagnostic_cahi",
+            ),
             settings=RecRules(),
         )
     ]
@@ -58,13 +64,15 @@ def _fit(table: Path, out: Path, predictors: tuple[Predictor, ...], seed: int) -
     """Fit rec_risk's model to your paired studies.
 
     TABLE is a CSV file with a row for each person: similarity (percent) and cai from the
-    diagnostic study, and cpap_cai from the night on CPAP.
+    diagnostic study, and cpap_cai from the night on CPAP. The nights.csv of split nights
+    is such a table.
     """
     from apneacheck_plugins.rec_risk import fitting
+    from apneacheck_plugins.rec_risk.pairs import read_pairs
 
     learning.require_scikit_learn()
     learning.check_target(out, RecModel)
-    pairs = fitting.read_pairs(table, list(dict.fromkeys(predictors)))
+    pairs = read_pairs(table, list(dict.fromkeys(predictors)))
     model = fitting.fit(pairs, seed)
     click.echo(fitting.report(model, pairs) + "\n")
     learning.save_model(out, model)

@@ -1,15 +1,18 @@
 """What the detector `rec_risk` shows: a forecast before CPAP, and what happened on it."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from apneacheck import APNEA_KINDS, Context, Figure, Findings, Metric, NotAssessable, Series, Spans
+from apneacheck import Context, Figure, Findings, Metric, NotAssessable, Series, Spans
 from apneacheck_plugins.dsp import Floats
 from apneacheck_plugins.learning import load_model
 from apneacheck_plugins.rec_risk.model import COMMAND, RecModel, RecRules
-from apneacheck_plugins.rip_envelope.findings import second_opinion
-from apneacheck_plugins.rip_envelope.product import Envelopes
+from apneacheck_plugins.rip_envelope.envelope import starting_in
+from apneacheck_plugins.rip_envelope.product import Envelopes, spans_of_kind, unless_outweighed
 
 SHORTEST_HOURS = 5 / 60
+NAP_HOURS = 0.75
 FIRM_HOURS = 2
 
 
@@ -27,14 +30,13 @@ def describe_night(context: Context) -> Findings:
             parts.append(_forecast(found, untreated, context.settings))
         if treated.hours >= SHORTEST_HOURS:
             note = f"Per hour of {found.basis} on CPAP, from the belts."
-            parts.append(
-                _observed([a for a, _ in found.apneas], [], treated, context.settings, note)
-            )
+            parts.append(_observed(found.apneas, found.undecided, treated, context.settings, note))
     if not parts:
         raise NotAssessable("needs 5 minutes with or without CPAP")
     return Findings(
         metrics=[metric for part in parts for metric in part.metrics],
         figures=[figure for part in parts for figure in part.figures],
+        caveats=("proxy",) if night.device else (),
     )
 
 
@@ -42,40 +44,37 @@ def _on_card(context: Context) -> Findings:
     scorer = context.get("device_rule") or context.get("aasm")
     if scorer is None or (scorer.scored or Spans()).hours < SHORTEST_HOURS:
         raise NotAssessable("needs 5 minutes of flow that could be scored")
-    apneas = [event for event in scorer.events if event.kind in APNEA_KINDS]
-    central = [event.start for event in apneas if event.kind == "central_apnea"]
+    central, untyped = (spans_of_kind(scorer.events, kind) for kind in ("central_apnea", "apnea"))
     # Flow alone cannot rule a central apnea out: 4 in 10 show no heartbeat (Ayappa 1999).
-    untyped = [
-        event.start
-        for event in apneas
-        if event.kind != "central_apnea"
-        and (event.kind == "apnea" or event.details.get("typed_by") == "flow")
-    ]
+    by_flow = [event for event in scorer.events if event.details.get("typed_by") == "flow"]
+    untyped |= spans_of_kind(by_flow, "obstructive_apnea")
     note = "Apneas with an open airway, per hour of use: a proxy for a laboratory's central apneas."
     return _observed(central, untyped, scorer.scored, context.settings, note)
 
 
-def _observed(
-    central: list[float], untyped: list[float], time: Spans, rules: RecRules, note: str
-) -> Findings:
+def _observed(central: Spans, untyped: Spans, time: Spans, rules: RecRules, note: str) -> Findings:
     """Where apneas of unknown type could change the class, or outweigh the count, it is unknown."""
-    starts = np.array(central)[time.contains(central)]
-    cai, most = len(starts) / time.hours, (len(starts) + len(untyped)) / time.hours
+    starts = np.array([start for start, _ in starting_in(central, time)])
+    doubtful = len(starting_in(untyped, time))
+    cai, most = len(starts) / time.hours, (len(starts) + doubtful) / time.hours
     certain = rules.observed_class(cai) == rules.observed_class(most)
-    if untyped:
-        note += f" With the {len(untyped)} apneas of uncertain type it would be {most:.1f}."
+    # In a nap, one apnea more or fewer can change the class.
+    chance = 1 / time.hours if time.hours < NAP_HOURS else 0
+    firm = rules.observed_class(cai - chance) == rules.observed_class(most + chance)
+    if doubtful:
+        note += f" With the {doubtful} apneas of uncertain type it would be {most:.1f}."
     return Findings(
         metrics=[
             Metric(
                 "treated_cai",
-                cai if certain and most - cai <= max(cai, 1) else None,
+                unless_outweighed(cai, most - cai) if certain else None,
                 "/h",
                 label="Central apneas on CPAP",
                 note=note,
             ),
             Metric(
                 "class",
-                rules.observed_class(cai) if certain else None,
+                rules.observed_class(cai) if firm else None,
                 label="Central apneas an hour on CPAP, class",
                 note=f"The study took above {rules.residual_above:g} as residual central events "
                 f"and under {rules.success_below:g} as success.{_if_short(time)}",
@@ -86,36 +85,70 @@ def _observed(
 
 
 def _forecast(found: Envelopes, time: Spans, rules: RecRules) -> Findings:
-    similarity, cai = found.percent_similar(time) or 0, found.per_hour(found.apneas, time) or 0
-    with_bursts = 100 * (found.similar_or_bursts & time).hours / time.hours
-    doubt = _if_short(time)
-    if cai >= rules.diagnostic_cai and (opinion := second_opinion(found, time)):
-        doubt += f" The CAI counts every pause of the belts.{opinion}"
-    if rules.marks_risk(with_bursts, cai) != rules.marks_risk(similarity, cai):
-        doubt += f" With abrupt or brief bursts, as in the study, it is met: {with_bursts:.0f}%."
+    similarity, (cai, cahi) = found.percent(found.similar, time), found.central_indices(time)
+    verdict, why = _verdict(found, time, rules)
     metrics = [
         Metric(
             "rule",
-            "met" if rules.marks_risk(similarity, cai) else "not met",
-            label="Rule for a raised chance of central apneas on CPAP",
-            note=f"Similarity is {similarity:.1f}% and CAI {cai:.1f}/h; the rule asks for "
-            f"{rules.similarity_percent:g}% or {rules.diagnostic_cai:g}/h. In the published study, "
-            "about 30% of those who reached 17% or 3/h had residual central events on their first "
-            f"CPAP night, against about 10% of all.{doubt}",
-        )
+            verdict,
+            label="Published sign that central apneas may appear if CPAP is started",
+            note=f"{why}The sign is a similarity of {rules.similarity_percent:g}% or "
+            f"{rules.diagnostic_cai:g} central apneas an hour, without CPAP. It is a forecast, and "
+            "says nothing of how CPAP went. In the published study, about 30% of those who reached "
+            "17% or 3/h had residual central events on their first CPAP night, against about 10% "
+            f"of all.{_if_short(time)}",
+        ),
+        Metric("diagnostic_similarity", similarity, "%", label="Similarity without CPAP"),
+        Metric("diagnostic_cai", cai, "/h", label="Central apneas without CPAP"),
+        Metric("diagnostic_cahi", cahi, "/h", label="Central apneas and hypopneas without CPAP"),
     ]
     if rules.model:
         model = load_model(rules.model, RecModel, COMMAND)
-        cahi = cai + (found.per_hour(found.hypopneas, time) or 0)
-        chance = model.probability({"similarity": similarity, "cai": cai, "cahi": cahi})
-        side = "above" if chance >= model.cutoff else "below"
-        note = (
-            f"By your own model, from {model.with_rec + model.without_rec} pairs of studies (AUC "
-            f"{model.validation.auc:.2f}). This is {side} "
-            f"its cut-off of {model.cutoff:.2f}."
-        )
-        metrics += [Metric("probability", chance, label="Chance of them on CPAP", note=note)]
+        values = {"similarity": similarity, "cai": cai, "cahi": cahi}
+        if model.counts == "pauses":
+            pauses = found.per_hour(found.pauses, time)
+            dips = found.per_hour(found.dips & found.similar, time)
+            values |= {"cai": pauses, "cahi": pauses + dips}
+        metrics.append(_probability(model, values))
+    if verdict == "cannot tell" or cai is None:
+        return Findings(metrics=metrics)
     return Findings(metrics=metrics, figures=[_against_the_rule(similarity, cai, rules)])
+
+
+def _verdict(found: Envelopes, time: Spans, rules: RecRules) -> tuple[str, str]:
+    """Met by what is surely central, or not met by the widest count. Else it says why neither."""
+    similarity = found.percent(found.without_cycles_of(found.obstructed), time)
+    cai = found.per_hour(found.apneas, time)
+    with_bursts = found.percent(found.similar_or_bursts, time)
+    pauses = max(found.per_hour(events, time) for events in (found.pauses, found.effortless))
+    if not rules.marks_risk(with_bursts, pauses):
+        return "not met", ""
+    if found.too_slow:
+        return "cannot tell", "The belts were recorded too slowly to tell the type of an apnea. "
+    if not rules.marks_risk(similarity, cai):
+        return "cannot tell", (
+            f"Two ways of counting disagree. By depth alone, as published, there are {pauses:.1f} "
+            f"pauses an hour and {with_bursts:.0f}% similarity; of these, {cai:.1f} and "
+            f"{similarity:.0f}% show no sign of obstruction. "
+        )
+    weight = min(1, time.hours / FIRM_HOURS)  # One apnea in a quarter of an hour is 4 an hour.
+    if not rules.marks_risk(weight * similarity, weight * cai):
+        return "cannot tell", "The study is too short for so few events to decide. "
+    return "met", ""
+
+
+def _probability(model: RecModel, values: Mapping[str, float | None]) -> Metric:
+    chance = model.probability(values)
+    note = (
+        f"By your own model, from {model.with_rec + model.without_rec} pairs of studies (AUC "
+        f"{model.validation.auc:.2f}). "
+    )
+    if chance is None:
+        note += "It needs the central apneas, whose number is unknown."
+    else:
+        side = "above" if chance >= model.cutoff else "below"
+        note += f"This is {side} its cut-off of {model.cutoff:.2f}."
+    return Metric("probability", chance, label="Chance of central apneas on CPAP", note=note)
 
 
 def _if_short(time: Spans) -> str:

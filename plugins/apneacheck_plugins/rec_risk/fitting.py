@@ -1,61 +1,11 @@
 """Fit the paper's logistic model to a user's table of paired studies."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
-
 import numpy as np
 
-from apneacheck import InputError
 from apneacheck_plugins.dsp import Floats, Mask
-from apneacheck_plugins.learning import read_table, share, shown
-from apneacheck_plugins.rec_risk.model import PpvPoint, Predictor, RecModel, RecRules, Validation
-
-FOLDS = 5
-FEWEST = 2 * FOLDS
-OUTCOME = "cpap_cai"
-OTHER_NAMES = {
-    "similarity": ("self_similarity_percent", "self_similarity", "full_night_similarity"),
-    "cai": ("rip_envelope_cai", "diagnostic_cai"),
-    "cahi": ("rip_envelope_cahi", "diagnostic_cahi"),
-    OUTCOME: ("rec_risk_treated_cai", "treated_cai", "titration_cai"),
-}
-
-
-@dataclass(frozen=True, eq=False)
-class Pairs:
-    """The paper leaves out the pairs whose outcome lies `between` its two classes."""
-
-    predictors: Sequence[Predictor]
-    values: Floats
-    rec: Mask
-    between: int
-    incomplete: int
-
-
-def read_pairs(path: Path, predictors: Sequence[Predictor]) -> Pairs:
-    names, rules = [*predictors, OUTCOME], RecRules()
-    rows = [
-        [record.number(name, 0, 100 if name == "similarity" else 400) for name in names]
-        for record in read_table(path, {name: OTHER_NAMES[name] for name in names})
-    ]
-    table = np.array([row for row in rows if None not in row], dtype=float).reshape(-1, len(names))
-    rec = table[:, -1] > rules.residual_above
-    clear = rec | (table[:, -1] < rules.success_below)
-    if min(rec.sum(), (clear & ~rec).sum()) < FEWEST:
-        raise InputError(
-            f"{path.name} has {rec.sum()} complete pairs with {OUTCOME} above "
-            f"{rules.residual_above:g} and {(clear & ~rec).sum()} under {rules.success_below:g}. "
-            f"Add more: {FOLDS}-fold validation needs {FEWEST} of each."
-        )
-    for name, column in zip(predictors, table[clear].T, strict=False):
-        if not np.ptp(column):
-            raise InputError(f"{path.name}: {name} never varies. Choose another --predictor.")
-        if name == "similarity" and column.max() <= 1:
-            raise InputError(f"{path.name}: no similarity is above 1. Give 17% as 17, not as 0.17.")
-    return Pairs(
-        predictors, table[clear, :-1], rec[clear], int((~clear).sum()), len(rows) - len(table)
-    )
+from apneacheck_plugins.learning import share, shown
+from apneacheck_plugins.rec_risk.model import PpvPoint, RecModel, Validation
+from apneacheck_plugins.rec_risk.pairs import FOLDS, Pairs
 
 
 def fit(pairs: Pairs, seed: int = 0) -> RecModel:
@@ -74,6 +24,8 @@ def fit(pairs: Pairs, seed: int = 0) -> RecModel:
     curves = {"probability": held_out} | dict(zip(map(str, pairs.predictors), x.T, strict=True))
     intercept, slopes = _regress(x, rec)
     return RecModel(
+        version=RecModel.newest,
+        counts=pairs.counts,
         intercept=intercept,
         coefficients=dict(zip(pairs.predictors, slopes.tolist(), strict=True)),
         cutoff=youden_cutoff(_chances(x, intercept, slopes), rec),

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import msgspec
 
@@ -12,6 +12,7 @@ from apneacheck_plugins.learning import ModelFile, Number
 
 COMMAND = "fit-rec-risk"
 Predictor = Literal["similarity", "cai", "cahi"]
+Counts = Literal["pauses", "central apneas"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +63,12 @@ class Validation(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class RecModel(ModelFile, frozen=True, kw_only=True, tag="apneacheck rec_risk model"):
-    """A logistic model. `cutoff` is the probability with the highest Youden index."""
+    """A logistic model. `cutoff` is the probability with the highest Youden index.
+
+    `counts` is what its CAI counted. Version 1 lacks it: the CAI then was every pause of the belts.
+    """
+
+    newest: ClassVar[int] = 2
 
     intercept: Number
     coefficients: Annotated[dict[Predictor, Number], msgspec.Meta(min_length=1)]
@@ -70,7 +76,13 @@ class RecModel(ModelFile, frozen=True, kw_only=True, tag="apneacheck rec_risk mo
     with_rec: int
     without_rec: int
     validation: Validation
+    counts: Counts = "pauses"
 
-    def probability(self, values: Mapping[str, float]) -> float:
-        logit = self.intercept + sum(b * values[name] for name, b in self.coefficients.items())
+    def probability(self, values: Mapping[str, float | None]) -> float | None:
+        """None if a predictor is unknown."""
+        logit = self.intercept
+        for name, slope in self.coefficients.items():
+            if (value := values[name]) is None:
+                return None
+            logit += slope * value
         return (1 + math.tanh(logit / 2)) / 2

@@ -35,8 +35,8 @@ def apneacheck_detectors() -> list[Detector]:
             title="Central events from the effort belts",
             about="In a central apnea the body makes no effort to breathe, so the belts around "
             "the chest and the abdomen both go still. This counts such pauses, and the shallow "
-            "stretches that come in a regular rise and fall. Weak efforts against a closed "
-            "airway can be counted too, so the count runs high in severe obstructive apnea.",
+            "stretches that come in a regular rise and fall. A pause with even weak efforts "
+            "in it is not counted.",
             needs=("envelopes",),
             headlines=("cai", "cahi"),
         ),

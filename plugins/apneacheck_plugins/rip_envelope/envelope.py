@@ -4,6 +4,7 @@ After Oppersma et al., Sleep 2021;44(4):zsaa215. Arrays are sampled at RATE; NaN
 """
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -15,6 +16,8 @@ RATE = 4.0
 BASELINE_STEP_S = 15
 SMOOTHING_S = 1.25
 LASTING_PERCENTILE = 50
+SLOWEST_BREATH_S = 15
+BREATHING_HZ = (0.06, 0.12, 0.5, 0.8)  # The corners of a pass band.
 
 
 @dataclass(frozen=True)
@@ -89,6 +92,19 @@ def depth_of(trace: Floats, rules: EnvelopeRules) -> Floats:
     return smooth(upper - lower, SMOOTHING_S)
 
 
+def analytic_depth(trace: Floats, *, breaths_only: bool = False) -> Floats:
+    """The depth as the paper's text gives it: twice the magnitude of the analytic signal.
+
+    A belt that rests away from its mean then seems to breathe, unless it is `breaths_only`.
+    """
+    size = 1 << len(trace).bit_length()
+    spectrum = np.fft.rfft(np.nan_to_num(trace - np.nanmean(trace)), size)
+    if breaths_only:
+        spectrum *= np.interp(np.fft.rfftfreq(size, 1 / RATE), BREATHING_HZ, (0, 1, 1, 0))
+    depth = 4 * np.abs(np.fft.ifft(spectrum, size)[: len(trace)])
+    return np.where(np.isfinite(trace), depth, np.nan)
+
+
 def usual_depth(depth: Floats) -> tuple[float, float]:
     """The median depth while breathing, and the depth that only movement should exceed."""
     seconds = depth[:: int(RATE)]
@@ -135,6 +151,31 @@ def mask_of(spans: Spans, start: float, count: int) -> Mask:
     for first, last in edges.astype(int).tolist():
         mask[first:last] = True
     return mask
+
+
+def overlap(start: Floats, end: Floats, others: Spans) -> Mask:
+    other_start, other_end = np.reshape(others.items, (-1, 2)).T
+    return np.searchsorted(other_start, end) > np.searchsorted(other_end, start, side="right")
+
+
+def overlapping(events: Spans, others: Spans, *, wanted: bool) -> Spans:
+    """The events that overlap one of the others, or those that do not."""
+    start, end = np.reshape(events.items, (-1, 2)).T
+    return Spans(tuple(compress(events, overlap(start, end, others) == wanted)))
+
+
+def starting_in(events: Spans, time: Spans, shortest_s: float = 0) -> Spans:
+    start, end = np.reshape(events.items, (-1, 2)).T
+    return Spans(tuple(compress(events, time.contains(start) & (end - start >= shortest_s))))
+
+
+def slow_breaths(share: Floats, start: float, rules: EnvelopeRules) -> Spans:
+    """The rests between very slow breaths: short, with one breath and a like rest on each side."""
+    rests = spans_of(share <= rules.apnea_share, start, rules.min_event_s / 3)
+    first, last = np.reshape(rests.items, (-1, 2)).T
+    follows = first - np.r_[-np.inf, last[:-1]] <= SLOWEST_BREATH_S / 2
+    between = follows & np.r_[follows[1:], False]
+    return Spans(tuple(compress(rests, between & (last - first < SLOWEST_BREATH_S))))
 
 
 def find_falls(share: Floats, below: float, start: float, rules: EnvelopeRules) -> Spans:

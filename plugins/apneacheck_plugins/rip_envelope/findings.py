@@ -4,7 +4,13 @@ import numpy as np
 
 from apneacheck import Event, Figure, Findings, Metric, Night, NotAssessable, Series, Span, Spans
 from apneacheck_plugins.rip_envelope.belts import NAMES
-from apneacheck_plugins.rip_envelope.envelope import RATE, envelopes
+from apneacheck_plugins.rip_envelope.envelope import (
+    RATE,
+    analytic_depth,
+    baseline_of,
+    envelopes,
+    find_falls,
+)
 from apneacheck_plugins.rip_envelope.product import Envelopes
 
 EXAMPLE_S = 300
@@ -14,7 +20,7 @@ def describe_night(found: Envelopes, night: Night) -> Findings:
     if not found.belts:
         raise NotAssessable("needs a chest belt and an abdominal belt, which a card lacks")
     rules = found.rules
-    pause = f"both belts fell to {rules.apnea_share:.0%} of their recent depth or less"
+    pause = f"both belts fell to {rules.apnea_share:.0%} of their depth or less, and show no effort"
     dip = f"both belts fell to {rules.hypopnea_share:.0%} or less, in a regular rise and fall"
     return Findings(
         events=[
@@ -23,10 +29,12 @@ def describe_night(found: Envelopes, night: Night) -> Findings:
         ],
         metrics=[
             *(metric for part in parts_of(found, night) for metric in _indices(found, *part)),
+            *_as_published(found),
             Metric("hours", found.judged.hours, "h", label=f"Hours of {found.basis} judged"),
         ],
         figures=[_example(found)],
         scored=found.judged,
+        caveats=(),
     )
 
 
@@ -39,29 +47,46 @@ def parts_of(found: Envelopes, night: Night) -> list[tuple[str, str, Spans]]:
     return parts
 
 
-def second_opinion(found: Envelopes, part: Spans) -> str:
-    """A sentence to append, where `aasm` calls fewer of the apneas central."""
-    fewer = None if found.confirmed is None else found.per_hour(found.confirmed, part)
-    if fewer is None or fewer == found.per_hour(found.apneas, part):
-        return ""
-    return f" Of these apneas, the sleep-lab rule calls only {fewer:.1f} an hour central."
-
-
 def _indices(found: Envelopes, suffix: str, words: str, part: Spans) -> list[Metric]:
-    note = (
-        f"Per hour of {found.basis}. No scorer's index: it takes in mixed apneas, weak efforts "
-        f"and pauses after a movement.{second_opinion(found, part)}"
-    )
-    apneas, hypopneas = found.per_hour(found.apneas, part), found.per_hour(found.hypopneas, part)
-    both = None if apneas is None or hypopneas is None else apneas + hypopneas
+    note = f"Per hour of {found.basis}. An apnea with any effort in it is left out."
+    if found.too_slow:
+        note += " These belts were recorded too slowly to rule out weak efforts."
+    if undecided := found.per_hour(found.undecided, part):
+        note += f" The type of another {undecided:.1f} pauses an hour is unknown."
+    cai, cahi = found.central_indices(part)
     return [
-        Metric(f"cai{suffix}", apneas, "/h", label=f"Central apneas (CAI){words}", note=note),
+        Metric(f"cai{suffix}", cai, "/h", label=f"Central apneas (CAI){words}", note=note),
         Metric(
             f"cahi{suffix}",
-            both,
+            cahi,
             "/h",
             label=f"Central apneas and hypopneas (CAHI){words}",
             note=note,
+        ),
+    ]
+
+
+def _as_published(found: Envelopes) -> list[Metric]:
+    depths = (analytic_depth(belt.trace) for belt in found.belts.values())
+    share = np.maximum(*(depth / baseline_of(depth, found.rules) for depth in depths))
+    analytic = find_falls(share, found.rules.apnea_share, found.start, found.rules)
+    pauses, dips = (found.per_hour(events, found.judged) for events in (found.pauses, found.dips))
+    note = "The paper's count, by depth alone. It takes in weak efforts and mixed apneas."
+    return [
+        Metric("cai_by_envelope", pauses, "/h", label="Pauses of both belts", note=note),
+        Metric(
+            "cahi_by_envelope",
+            pauses + dips,
+            "/h",
+            label="Pauses and periodic dips of both belts",
+            note=note,
+        ),
+        Metric(
+            "cai_analytic",
+            found.per_hour(analytic, found.judged),
+            "/h",
+            label="Pauses of both belts, by the analytic envelope",
+            note="The paper's own envelope. It misses pauses in which a belt rests off its mean.",
         ),
     ]
 

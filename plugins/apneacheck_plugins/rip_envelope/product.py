@@ -1,15 +1,15 @@
 """The product "envelopes": the events and their similarity, which need each other."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
 
-from apneacheck import Context, Findings, NotAssessable, Signal, Spans
+from apneacheck import Context, Event, Findings, NotAssessable, Signal, Spans
 from apneacheck_plugins.aasm.falls import breathes_on
 from apneacheck_plugins.breaths.breathing import Breathing
-from apneacheck_plugins.dsp import Floats, Mask
+from apneacheck_plugins.dsp import Floats
 from apneacheck_plugins.rip_envelope.belts import NAMES, Belt, clean_belt, summed
 from apneacheck_plugins.rip_envelope.envelope import (
     RATE,
@@ -19,48 +19,83 @@ from apneacheck_plugins.rip_envelope.envelope import (
     find_falls,
     mask_of,
     on_grid,
+    overlap,
+    overlapping,
+    slow_breaths,
     spans_of,
+    starting_in,
 )
 from apneacheck_plugins.rip_envelope.similarity import Clusters, find_clusters
 
 MIN_MINUTES = 5
 RECOVERY, RECOVERY_S = 1.5, 10
 FLOWING = 0.4  # Of the airflow's baseline.
+STILL = 0.1  # Of the belts' baseline: the fall of 90% that a sleep lab asks of an apnea.
+SLOWEST_BELT_HZ = 4
+NONE = Spans()
+OBSTRUCTED = ("obstructive_apnea", "mixed_apnea", "obstructive_hypopnea")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Envelopes:
     """Arrays are at RATE from `start`. Without `belts`, it all comes from a card's flow.
 
-    `share` is the depth over its baseline, on the belt that fell less. `hypopneas` are the central
-    ones: those in `similar` time. `judged` is the time with a good signal, in sleep if `staged`.
-    `confirmed` are the apneas that `aasm` calls central too; None if it gave no opinion.
+    `trace` is the sum of the belts, and `share` the depth over its baseline, on the belt that
+    fell less. `judged` is the time with a good signal, in sleep if `staged`.
+
+    `pauses` and `dips` are the paper's apneas and central hypopneas, which go by depth alone. In a
+    study, `apneas` and `hypopneas` are those of them that are central, and `undecided` the pauses
+    that may be. `obstructed` and `effortless` are the events that `aasm` types so.
     """
 
     start: float
     rules: EnvelopeRules
     belts: Mapping[str, Belt]
+    trace: Floats
     share: Floats
     clusters: Clusters
-    apneas: Spans
-    hypopneas: Spans
+    pauses: Spans
+    dips: Spans
     similar: Spans
     similar_or_bursts: Spans
     judged: Spans
     staged: bool
-    confirmed: Spans | None = None
+    too_slow: bool = False
+    apneas: Spans = NONE
+    hypopneas: Spans = NONE
+    undecided: Spans = NONE
+    obstructed: Spans = NONE
+    effortless: Spans = NONE
 
     @property
     def basis(self) -> str:
         return "sleep" if self.staged else "recording"
 
-    def per_hour(self, events: Spans, part: Spans) -> float | None:
-        hours = (self.judged & part).hours
-        return part.contains([start for start, _ in events]).sum() / hours if hours else None
+    def per_hour(self, events: Spans, part: Spans) -> float:
+        return len(starting_in(events, part)) / (self.judged & part).hours
 
-    def percent_similar(self, part: Spans) -> float | None:
-        hours = (self.judged & part).hours
-        return 100 * (self.similar & part).hours / hours if hours else None
+    def percent(self, time: Spans, part: Spans) -> float:
+        return 100 * (time & part).hours / (self.judged & part).hours
+
+    def central_indices(self, part: Spans) -> tuple[float | None, float | None]:
+        """The CAI and the CAHI, each unknown where the undecided pauses outweigh it."""
+        cai, doubt = self.per_hour(self.apneas, part), self.per_hour(self.undecided, part)
+        return unless_outweighed(cai, doubt), unless_outweighed(
+            cai + self.per_hour(self.hypopneas, part), doubt
+        )
+
+    def without_cycles_of(self, events: Spans) -> Spans:
+        """The similar time, less the clusters that overlap one of these events."""
+        clusters = self.clusters
+        return self.similar - clusters.spans(overlap(clusters.start, clusters.end, events))
+
+
+def unless_outweighed(index: float, undecided: float) -> float | None:
+    return index if undecided <= max(index, 1) else None
+
+
+def spans_of_kind(events: Sequence[Event], *kinds: str) -> Spans:
+    return Spans.of(event.span for event in events if event.kind in kinds)
 
 
 def describe_night(context: Context) -> Findings:
@@ -75,8 +110,8 @@ def describe_night(context: Context) -> Findings:
         found = belt_envelopes(context["thorax"], context["abdomen"], night.sleep, rules)
         if breathing := context.get("breaths"):
             found = _where_flow_falls(found, breathing)
-        if aasm := context.get("aasm"):
-            found = _against_types(found, aasm)
+        aasm = context.get("aasm")
+        found = _with_types(found, aasm.events if aasm else ())
     if found.judged.hours * 60 < MIN_MINUTES:
         raise NotAssessable(f"needs {MIN_MINUTES} minutes of {found.basis} with a good signal")
     return Findings(products={"envelopes": found})
@@ -90,7 +125,8 @@ def belt_envelopes(
         role: clean_belt(role, signal, start, count, rules)
         for role, signal in zip(NAMES, (thorax, abdomen), strict=True)
     }
-    return _analyse(summed(*belts.values()), belts, start, sleep, rules)
+    found = _analyse(summed(*belts.values()), belts, start, sleep, rules)
+    return replace(found, too_slow=min(p.rate for p in (*thorax, *abdomen)) < SLOWEST_BELT_HZ)
 
 
 def flow_envelopes(flow: Signal, unscorable: Spans, rules: EnvelopeRules) -> Envelopes:
@@ -103,36 +139,33 @@ def flow_envelopes(flow: Signal, unscorable: Spans, rules: EnvelopeRules) -> Env
 
 def _where_flow_falls(found: Envelopes, breathing: Breathing) -> Envelopes:
     """Belts that go still while air keeps moving have slipped, or the breaths are only shallow."""
-    apneas = (span for span in found.apneas if not breathes_on(breathing, span, FLOWING))
-    return replace(found, apneas=Spans(tuple(apneas)))
+    pauses = (span for span in found.pauses if not breathes_on(breathing, span, FLOWING))
+    return replace(found, pauses=Spans(tuple(pauses)))
 
 
-def _against_types(found: Envelopes, aasm: Findings) -> Envelopes:
-    """Efforts that grow against a closed airway wax like a central cycle, and are none."""
-    obstructive, central = (
-        Spans.of(event.span for event in aasm.events if event.kind == kind)
-        for kind in ("obstructive_apnea", "central_apnea")
-    )
-    clusters = found.clusters
-    similar = found.similar - clusters.spans(_overlap(clusters.start, clusters.end, obstructive))
-    hypopneas = found.hypopneas & similar
+def _with_types(found: Envelopes, typed: Sequence[Event]) -> Envelopes:
+    """A fifth of a recovery breath is still an effort, so a pause must also be typed central."""
+    obstructed = spans_of_kind(typed, *OBSTRUCTED)
+    effortless = NONE if found.too_slow else spans_of_kind(typed, "central_apnea")
+    unopposed = overlapping(found.pauses, obstructed, wanted=False)
+    apneas = overlapping(unopposed, effortless, wanted=True)
+    still = spans_of(found.share <= STILL, found.start, found.rules.min_event_s)
+    untyped = spans_of_kind(typed, "apnea", "central_apnea") - effortless
+    undecided = overlapping(unopposed - apneas, still | untyped, wanted=True)
+    # Efforts that grow against a closed airway wax like a central cycle, and are none.
+    similar = found.without_cycles_of(spans_of_kind(typed, "obstructive_apnea"))
+    taken = obstructed | untyped | apneas | undecided
+    shallow = overlapping(found.dips | found.pauses, taken, wanted=False)
+    shallow &= found.without_cycles_of(obstructed)
     return replace(
         found,
         similar=similar,
-        hypopneas=_starting_in(hypopneas, found.judged, found.rules.min_event_s),
-        confirmed=overlapping(found.apneas, central, wanted=True),
+        apneas=apneas,
+        hypopneas=starting_in(shallow, found.judged, found.rules.min_event_s),
+        undecided=undecided,
+        obstructed=obstructed,
+        effortless=starting_in(effortless, found.judged),
     )
-
-
-def overlapping(events: Spans, others: Spans, *, wanted: bool) -> Spans:
-    """The events that overlap one of the others, or those that do not."""
-    start, end = np.reshape(events.items, (-1, 2)).T
-    return Spans(tuple(compress(events, _overlap(start, end, others) == wanted)))
-
-
-def _overlap(start: Floats, end: Floats, others: Spans) -> Mask:
-    other_start, other_end = np.reshape(others.items, (-1, 2)).T
-    return np.searchsorted(other_start, end) > np.searchsorted(other_end, start, side="right")
 
 
 def _grid(recorded: Spans) -> tuple[float, int]:
@@ -153,24 +186,26 @@ def _analyse(
     judged = spans_of(np.isfinite(share), start)
     judged = judged if sleep is None else judged & sleep
     deepest = np.maximum(*(belt.depth for belt in belts.values())) if belts else depth
-    apneas = _ended_by_breaths(find_falls(share, rules.apnea_share, start, rules), deepest, start)
+    pauses = _ended_by_breaths(find_falls(share, rules.apnea_share, start, rules), deepest, start)
+    pauses -= slow_breaths(share, start, rules)
     falls = find_falls(share, rules.hypopnea_share, start, rules)
     clusters = find_clusters(depth, baseline, start, rules)
     high = clusters.similarity > rules.high_similarity
-    near = Spans.of((a - rules.near_event_s, b + rules.near_event_s) for a, b in falls | apneas)
+    near = Spans.of((a - rules.near_event_s, b + rules.near_event_s) for a, b in falls | pauses)
     # The burst that ends an obstructive apnea is nearly symmetric too, but abrupt or brief.
     swells = (clusters.rise_s >= rules.min_rise_s) & (clusters.width >= rules.min_width)
     similar = near & clusters.spans(high & swells)
     # The shoulders of an apnea are no further events.
-    hypopneas = overlapping(falls, apneas, wanted=False) & similar
+    dips = overlapping(falls, pauses, wanted=False) & similar
     return Envelopes(
         start=start,
         rules=rules,
         belts=belts,
+        trace=trace,
         share=share,
         clusters=clusters,
-        apneas=_starting_in(apneas, judged, 0),
-        hypopneas=_starting_in(hypopneas, judged, rules.min_event_s),
+        pauses=starting_in(pauses, judged),
+        dips=starting_in(dips, judged, rules.min_event_s),
         similar=similar & judged,
         similar_or_bursts=near & clusters.spans(high) & judged,
         judged=judged,
@@ -184,8 +219,3 @@ def _ended_by_breaths(apneas: Spans, depth: Floats, start: float) -> Spans:
     after = int(RECOVERY_S * RATE)
     recovers = (np.any(depth[b : b + after] > RECOVERY * depth[a:b].mean()) for a, b in edges)
     return Spans(tuple(compress(apneas, recovers)))
-
-
-def _starting_in(events: Spans, judged: Spans, shortest_s: float) -> Spans:
-    start, end = np.reshape(events.items, (-1, 2)).T
-    return Spans(tuple(compress(events, judged.contains(start) & (end - start >= shortest_s))))

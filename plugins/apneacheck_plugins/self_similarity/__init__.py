@@ -19,10 +19,10 @@ def apneacheck_detectors() -> list[Detector]:
             title="Periodic breathing",
             about="When the body's control of breathing overshoots, breaths swell and fade in "
             "cycles that look alike. This measures how much of the night had such cycles, and how "
-            "long they were. A few minutes are common while falling asleep, and very regular "
-            "obstructive apneas can look the same.",
+            "long they were. A few minutes are common while falling asleep, and a narrowed airway "
+            "can make such cycles too, with flattened breaths.",
             needs=("envelopes",),
-            uses=("aasm", "device_rule"),
+            uses=("aasm", "breaths", "device_rule"),
             headlines=("percent",),
             settings=PeriodicRules(),
         )

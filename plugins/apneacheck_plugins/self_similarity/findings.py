@@ -5,29 +5,34 @@ from collections.abc import Sequence
 import numpy as np
 
 from apneacheck import Context, Event, Figure, Findings, Metric, Series, Spans
-from apneacheck_plugins.rip_envelope.envelope import RATE, mask_of, spans_of
+from apneacheck_plugins.breaths.finder import Breaths
+from apneacheck_plugins.rip_envelope.envelope import RATE
 from apneacheck_plugins.rip_envelope.findings import parts_of
-from apneacheck_plugins.rip_envelope.product import Envelopes, overlapping
+from apneacheck_plugins.rip_envelope.product import Envelopes, unless_outweighed
 from apneacheck_plugins.self_similarity.periodic import (
+    GAIN_CYCLES,
     Episode,
     PeriodicRules,
+    cheyne_stokes,
     find_episodes,
-    meets_cheyne_stokes,
+    typical_gain,
 )
 
 ADAPTATION = "An adaptation: the method was made for effort belts, and here it reads CPAP flow."
-OBSTRUCTED = ("obstructive_apnea", "mixed_apnea", "obstructive_hypopnea")
+YES_NO = {True: "yes", False: "no", None: None}
 
 
 def describe_night(context: Context) -> Findings:
     found: Envelopes = context["envelopes"]
     scorers = filter(None, map(context.get, ("aasm", "device_rule")))
-    episodes = _episodes(found, [e for each in scorers for e in each.events], context.settings)
+    typed = [event for scorer in scorers for event in scorer.events]
+    breaths = breathing.breaths if (breathing := context.get("breaths")) else Breaths.join([])
+    episodes = list(find_episodes(found, typed, breaths, context.settings))
     source = "" if found.belts else f" {ADAPTATION}"
     percents = [
         Metric(
             f"percent{suffix}",
-            found.percent_similar(part),
+            found.percent(found.similar, part),
             "%",
             label=f"Time in like cycles (similarity){words}",
             note=f"Share of {found.basis} with a similarity above {found.rules.high_similarity:g}."
@@ -37,94 +42,115 @@ def describe_night(context: Context) -> Findings:
     ]
     with_bursts = Metric(
         "percent_with_bursts",
-        100 * found.similar_or_bursts.hours / found.judged.hours,
+        found.percent(found.similar_or_bursts, found.judged),
         "%",
         label="The same with abrupt or brief bursts",
         note=f"By convolution alone, as published. It takes in regular obstructive apneas.{source}",
     )
-    periodic = _periodic_metrics(episodes, found, context.settings, source)
+    periodic = [
+        *_periodic_time(episodes, context.settings, source),
+        *_cheyne_stokes(episodes, found, context.settings, source),
+        *_loop_gain(episodes, source),
+    ]
     return Findings(
         events=[_event(episode, adapted=not found.belts) for episode in episodes],
         metrics=[*percents, with_bursts, *periodic],
         figures=[_figure(found, source)],
         notes=[ADAPTATION] if source else [],
+        caveats=("adaptation",) if source else (),
     )
-
-
-def _episodes(found: Envelopes, typed: Sequence[Event], rules: PeriodicRules) -> list[Episode]:
-    """Still belts suggest a central pause, but still flow says nothing: it must be typed so."""
-    obstructed = Spans.of(event.span for event in typed if event.kind in OBSTRUCTED)
-    central = overlapping(found.apneas | found.hypopneas, obstructed, wanted=False)
-    paused = central & found.apneas
-    if not found.belts:
-        open_airway = Spans.of(event.span for event in typed if event.kind == "central_apnea")
-        paused = overlapping(paused, open_airway, wanted=True)
-    halfway = found.share <= found.rules.apnea_share / 2
-    still = spans_of(mask_of(paused, found.start, len(halfway)) & halfway, found.start)
-    # A belt's amplifier settles slowly into a pause, which would pass for faint breaths.
-    pauses = still if found.belts else paused
-    return find_episodes(found.similar, found.clusters, central, pauses, still, rules)
 
 
 def _event(episode: Episode, *, adapted: bool) -> Event:
     start, end = episode.span
-    gain = episode.loop_gain
+    gain = typical_gain(episode.duty_ratios)
+    shape = {True: " with flattened breaths", False: " with rounded breaths", None: ""}
+    pattern = "cannot tell" if episode.possible_events else "no"
     return Event(
         start,
         end - start,
         "periodic_breathing",
         reason=f"{episode.cycles} like cycles of about {episode.cycle_s:.0f} s"
+        + shape[episode.flow_limited]
         + (", judged from flow in place of effort belts" if adapted else ""),
         details={
             "cycles": episode.cycles,
             "cycle_s": round(episode.cycle_s, 1),
             "similarity": round(episode.similarity, 2),
-            "cheyne_stokes": "yes" if episode.central_events else "no",
+            "flow_limited": YES_NO[episode.flow_limited],
+            "cheyne_stokes": "yes" if episode.central_events else pattern,
             "loop_gain": None if gain is None else round(gain, 2),
         },
     )
 
 
-def _periodic_metrics(
-    episodes: Sequence[Episode], found: Envelopes, rules: PeriodicRules, source: str
-) -> list[Metric]:
-    hours = found.judged.hours
-    per_hour = sum(episode.central_events for episode in episodes) / hours
-    recorded = np.count_nonzero(np.isfinite(found.share)) / RATE / 3600
-    met = meets_cheyne_stokes(per_hour, recorded, rules)
+def _periodic_time(episodes: Sequence[Episode], rules: PeriodicRules, source: str) -> list[Metric]:
+    def minutes(*shapes: bool | None) -> float:
+        return 60 * Spans.of(e.span for e in episodes if e.flow_limited in shapes).hours
+
     lengths = [e.cycle_s for e in episodes for _ in range(e.cycles)]
-    gains = [e.loop_gain for e in episodes if e.loop_gain for _ in range(e.cycles)]
+    shape_unknown = minutes(None) > minutes(True, False)
+    note = "A proxy, from the shape of the smaller breaths. Unclear spans count in neither."
     return [
         Metric(
             "periodic_minutes",
-            60 * Spans.of(episode.span for episode in episodes).hours,
+            minutes(True, False, None),
             "min",
             label="Periodic breathing",
             note=f"{rules.min_cycles} or more like cycles in a row.{source}",
         ),
+        *(
+            Metric(
+                f"periodic_{name}_minutes",
+                None if shape_unknown else minutes(limited),
+                "min",
+                label=f"Periodic breathing {word} flow limitation",
+                note=note,
+            )
+            for name, word, limited in (("limited", "with", True), ("unlimited", "without", False))
+        ),
         Metric("cycle_s", np.median(lengths) if lengths else None, "s", label="Length of a cycle"),
+    ]
+
+
+def _cheyne_stokes(
+    episodes: Sequence[Episode], found: Envelopes, rules: PeriodicRules, source: str
+) -> list[Metric]:
+    least = sum(episode.central_events for episode in episodes) / found.judged.hours
+    most = sum(episode.possible_events for episode in episodes) / found.judged.hours
+    recorded = np.count_nonzero(np.isfinite(found.share)) / RATE / 3600
+    doubt = f" With those of unknown type it would be {most:.1f}." if most > least else ""
+    return [
         Metric(
             "cheyne_stokes_index",
-            per_hour,
+            unless_outweighed(least, most - least),
             "/h",
             label="Central events in long, gradual cycles",
             note=f"Per hour of {found.basis}; {rules.min_cycles} or more in a row, in cycles of "
-            f"{rules.cheyne_stokes_cycle_s:g} s or longer.{source}",
+            f"{rules.cheyne_stokes_cycle_s:g} s or longer.{doubt}{source}",
         ),
         Metric(
             "cheyne_stokes",
-            None if met is None else "met" if met else "not met",
+            cheyne_stokes(least, most, recorded, rules),
             label="Sleep-lab rule for a Cheyne-Stokes pattern",
             note=f"It asks for {rules.cheyne_stokes_per_hour:g} such events an hour over at least "
             f"{rules.cheyne_stokes_hours:g} hours. A pattern, not a diagnosis.{source}",
         ),
+    ]
+
+
+def _loop_gain(episodes: Sequence[Episode], source: str) -> list[Metric]:
+    ratios = [ratio for episode in episodes for ratio in episode.duty_ratios]
+    return [
         Metric(
             "loop_gain",
-            np.median(gains) if gains else None,
+            typical_gain(ratios),
             label="Overshoot of breathing control (loop gain)",
-            note="An estimate from the share of a cycle that is spent breathing. It exists only "
-            f"where cycles have central pauses, and is then always above 1.{source}",
+            note="An estimate from the share of a cycle that is spent breathing, and always above "
+            f"1. It needs {GAIN_CYCLES} cycles with a central pause, and this night has "
+            f"{len(ratios)}.{source}",
         ),
+        Metric("loop_gain_cycles", len(ratios), label="Cycles with a central pause"),
     ]
 
 

@@ -4,14 +4,23 @@ Berry et al., J Clin Sleep Med 2012;8:597, and Sands et al. 2011, PMID 21816941.
 """
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from statistics import median
 
 import numpy as np
 
-from apneacheck import Span, Spans, find_runs
-from apneacheck_plugins.dsp import Floats
-from apneacheck_plugins.rip_envelope.similarity import Clusters
+from apneacheck import Event, Span, Spans, find_runs
+from apneacheck_plugins.breaths.finder import Breaths
+from apneacheck_plugins.dsp import Floats, Mask
+from apneacheck_plugins.rip_envelope.envelope import RATE, analytic_depth
+from apneacheck_plugins.rip_envelope.product import OBSTRUCTED, Envelopes, spans_of_kind
+
+REDUCED = (0.25, 0.75)  # Of the deep breaths. Fainter ones have no shape beside the noise.
+ROUND, FLAT = 0.4, 0.6
+FAINT = 0.15  # Of a cycle's deep breaths.
+GAIN_CYCLES = 10
 
 
 @dataclass(frozen=True)
@@ -31,14 +40,20 @@ class PeriodicRules:
 
 @dataclass(frozen=True)
 class Episode:
-    """Successive similar cycles. `central_events` counts those that the Cheyne-Stokes rule does."""
+    """Successive similar cycles.
+
+    `central_events` counts those that the Cheyne-Stokes rule does, and `possible_events` adds those
+    whose type is undecided. `duty_ratios` are of the cycles with a central pause.
+    """
 
     span: Span
     cycles: int
     cycle_s: float
     similarity: float
+    flow_limited: bool | None
     central_events: int
-    loop_gain: float | None
+    possible_events: int
+    duty_ratios: Sequence[float]
 
 
 def loop_gain(duty_ratio: float) -> float:
@@ -47,67 +62,109 @@ def loop_gain(duty_ratio: float) -> float:
     return 2 * math.pi / (angle - math.sin(angle))
 
 
+def typical_gain(duty_ratios: Sequence[float]) -> float | None:
+    return loop_gain(median(duty_ratios)) if len(duty_ratios) >= GAIN_CYCLES else None
+
+
+def duty_ratio(depth: Floats) -> float:
+    """The share of one cycle that is spent breathing, with the breaths too faint to see.
+
+    The formula's ventilation is a sinusoid cut off at zero. The cosine of the share spent above a
+    level is then linear in the level, so two levels give the share above zero.
+    """
+    level = FAINT * np.percentile(depth, 90)
+    low, high = (math.cos(math.pi * np.mean(depth > times * level)) for times in (1, 2))
+    return math.acos(max(2 * low - high, -1)) / math.pi
+
+
+def is_flow_limited(breaths: Breaths, span: Span, cycles: int) -> bool | None:
+    """Whether the waning and waxing breaths have flat tops. None if they show no clear shape."""
+    inside = breaths[slice(*breaths.start.searchsorted(span))]
+    if not len(inside):
+        return None
+    size = inside.amplitude / np.percentile(inside.amplitude, 90)
+    shapes = inside.flatness[(size > REDUCED[0]) & (size < REDUCED[1]) & (inside.flatness >= 0)]
+    if len(shapes) < cycles or ROUND <= np.median(shapes) < FLAT:
+        return None
+    return bool(np.median(shapes) >= FLAT)
+
+
 def find_episodes(
-    similar: Spans,
-    clusters: Clusters,
-    central: Spans,
-    pauses: Spans,
-    still: Spans,
-    rules: PeriodicRules,
-) -> list[Episode]:
-    """`central` are the central events, `pauses` the apneas among them, and `still` the time in
-    those below half an apnea's limit."""
+    found: Envelopes, typed: Sequence[Event], breaths: Breaths, rules: PeriodicRules
+) -> Iterator[Episode]:
+    """`typed` are the scorers' events, whose kinds tell an open airway from a closed one."""
+    clusters = found.clusters
     start, end, ramp_s = clusters.start, clusters.end, np.sqrt(clusters.rise_s * clusters.fall_s)
     middles = (start + end) / 2
-    episodes = []
-    for span, (first, last) in zip(
-        similar, np.searchsorted(middles, np.reshape(similar.items, (-1, 2))).tolist(), strict=True
-    ):
+    open_airway = found.apneas if found.belts else spans_of_kind(typed, "central_apnea")
+    signs = found.pauses, found.dips, open_airway, spans_of_kind(typed, *OBSTRUCTED)
+    for span in found.similar:
+        first, last = middles.searchsorted(span).tolist()
         if last - first < rules.min_cycles:
             continue
         own = slice(first, last)
         cycle_s = median((end[own] - start[own]).tolist())
         # A cluster's peak lies near its middle, so each event lies between two middles.
         peaks = np.r_[start[first] - cycle_s / 2, middles[own], end[last - 1] + cycle_s / 2]
-        long_and_gradual = (
+        paused, dipped, is_open, is_closed = (_between(events, peaks) for events in signs)
+        limited = is_flow_limited(breaths, span, last - first)
+        central, possible = _types(is_open, is_closed, limited, by_effort=bool(found.belts))
+        counted = (paused | dipped) & (
             cycle_s >= rules.cheyne_stokes_cycle_s
             and median(ramp_s[own].tolist()) >= rules.min_ramp_s
         )
-        episodes.append(
-            Episode(
-                span=span,
-                cycles=last - first,
-                cycle_s=cycle_s,
-                similarity=median(clusters.similarity[own].tolist()),
-                central_events=_in_a_row(_time_between(central, peaks), rules) * long_and_gradual,
-                loop_gain=_gain(_time_between(pauses, peaks), _time_between(still, peaks), cycle_s),
-            )
+        yield Episode(
+            span=span,
+            cycles=last - first,
+            cycle_s=cycle_s,
+            similarity=median(clusters.similarity[own].tolist()),
+            flow_limited=limited,
+            central_events=_in_a_row(counted & central, rules),
+            possible_events=_in_a_row(counted & possible, rules),
+            duty_ratios=_duty_ratios(found, middles[own], (paused & central)[1:-1]),
         )
-    return episodes
 
 
-def meets_cheyne_stokes(per_hour: float, hours: float, rules: PeriodicRules) -> bool | None:
-    """Unknown on a recording that is too short for the rule."""
-    return per_hour >= rules.cheyne_stokes_per_hour if hours >= rules.cheyne_stokes_hours else None
+def cheyne_stokes(least: float, most: float, hours: float, rules: PeriodicRules) -> str | None:
+    """From the range of central events an hour. Unknown on a recording too short for the rule."""
+    if hours < rules.cheyne_stokes_hours:
+        return None
+    if least >= rules.cheyne_stokes_per_hour:
+        return "met"
+    return "cannot tell" if most >= rules.cheyne_stokes_per_hour else "not met"
 
 
-def _time_between(events: Spans, peaks: Floats) -> Floats:
-    start, end = np.reshape(events.items, (-1, 2)).T
-    return np.asarray(np.histogram((start + end) / 2, peaks, weights=end - start)[0])
+def _types(
+    is_open: Mask, is_closed: Mask, limited: bool | None, *, by_effort: bool
+) -> tuple[Mask, Mask]:
+    """The cycles that are central, and those that may be, by the airway and the breaths' shape.
+
+    Where the two disagree, nothing is decided: an airway can also close during a central pause.
+    Only effort against it settles the matter.
+    """
+    rounded, flat = limited is False, limited is True
+    central = ~is_closed & (rounded | (is_open & (not flat)))
+    obstructive = (is_closed & (by_effort or not rounded)) | (~is_open & flat)
+    return central, ~obstructive
 
 
-def _in_a_row(event_s: Floats, rules: PeriodicRules) -> int:
-    first, last = find_runs(event_s > 0)
+def _between(events: Spans, peaks: Floats) -> Mask:
+    return np.asarray(np.histogram(np.reshape(events.items, (-1, 2)).mean(axis=1), peaks)[0] > 0)
+
+
+def _in_a_row(has_event: Mask, rules: PeriodicRules) -> int:
+    first, last = find_runs(has_event)
     return int((last - first)[last - first >= rules.min_cycles].sum())
 
 
-def _gain(pause_s: Floats, still_s: Floats, cycle_s: float) -> float | None:
+def _duty_ratios(found: Envelopes, peaks: Floats, paused: Mask) -> list[float]:
     """The formula presumes a central pause, so most cycles must have one.
 
-    An apnea includes the last and first faint breaths, so its length is extrapolated to no breath.
+    The usual envelopes step from breath to breath, which would lengthen each pause by one.
     """
-    paused = still_s > 0
-    if 2 * paused.sum() < len(paused):
-        return None
-    share = median((2 * still_s - pause_s)[paused].tolist()) / cycle_s
-    return loop_gain(1 - min(max(share, 0), 0.9))
+    if paused.mean() < 0.5:
+        return []
+    edges = np.rint((peaks - found.start) * RATE).astype(int)
+    depth = analytic_depth(found.trace[edges[0] : edges[-1]], breaths_only=True)
+    ratios = map(duty_ratio, compress(np.split(depth, edges[1:-1] - edges[0]), paused))
+    return [ratio for ratio in ratios if 0 < ratio < 1]

@@ -79,6 +79,15 @@ def test_the_type_from_flow_does_not_depend_on_where_a_rule_draws_the_edges(earl
     assert shifted.kind == typed(night).kind == "obstructive_apnea"
 
 
+@pytest.mark.parametrize("noise", [0.3, 1, 3])
+@pytest.mark.parametrize("breath_s", [3, 4, 5.5])
+@pytest.mark.parametrize("fade_s", [12, 25])
+def test_a_gradual_fade_without_a_heartbeat_has_no_type(fade_s, breath_s, noise):
+    size = np.interp(TIME, (400 - fade_s, 400, 420, 420 + fade_s), (1, 0, 0, 1))
+    hiss = np.random.default_rng(1).normal(0, noise, len(TIME))
+    assert typed(card(size * breathing(breath_s=breath_s) + hiss)).kind == "apnea"
+
+
 def test_blank_flow_and_a_night_without_flow_tell_nothing():
     blank = breathing()
     blank[400 * 25 : 420 * 25] = 0

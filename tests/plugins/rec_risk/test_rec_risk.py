@@ -1,16 +1,19 @@
 import importlib.util
 import json
 
+import msgspec
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import breathing_patterns as made_up
 from apneacheck import InputError, score_night
 from apneacheck_adapters.simulator import Cpap, Cue, Lab, Sleeper, simulate
 from apneacheck_plugins.learning import load_model
 from apneacheck_plugins.rec_risk import fitting
 from apneacheck_plugins.rec_risk.model import RecModel, RecRules
+from apneacheck_plugins.rec_risk.pairs import read_pairs
 
 BELTS = Lab(roles=("thorax", "abdomen"), breathing_hz=5)
 PREDICTORS = ["similarity", "cai"]
@@ -57,8 +60,10 @@ def test_the_cut_offs_are_the_papers():
     ],
 )
 def test_a_diagnostic_study_gets_the_rule_and_no_invented_probability(sleeper, expected):
-    (metric,) = result(simulate(sleeper).study_night(BELTS)).outcomes["rec_risk"].metrics
-    assert (metric.name, metric.value) == ("rule", expected)
+    found = result(simulate(sleeper, hours=2).study_night(BELTS))
+    assert found.metric("rec_risk", "rule") == expected
+    for name in ("probability", "class", "treated_cai"):
+        assert found.metric("rec_risk", name) is None
 
 
 @pytest.mark.parametrize(
@@ -78,12 +83,12 @@ def test_apneas_of_unknown_type_leave_the_class_unknown():
     assert result(night).metric("rec_risk", "class") in (None, "above 10")
 
 
-def test_the_note_says_where_the_published_similarity_would_meet_the_rule():
+def test_it_cannot_tell_where_only_the_published_similarity_meets_the_rule():
     script = [Cue(at, 30, "obstructive_apnea") for at in range(120, 1700, 45)]
     night = simulate(hours=0.5, script=script).study_night(BELTS)
-    (metric,) = result(night).outcomes["rec_risk"].metrics
-    assert metric.value == "not met"
-    assert "as in the study, it is met" in metric.note
+    metric = result(night).outcomes["rec_risk"].metrics[0]
+    assert metric.value == "cannot tell"
+    assert "disagree" in metric.note
 
 
 def test_a_split_night_gets_both():
@@ -96,7 +101,7 @@ def test_a_split_night_gets_both():
 
 def test_the_fit_recovers_known_coefficients(table):
     table.write_text(pairs_text(5000), encoding="utf-8")
-    pairs = fitting.read_pairs(table, PREDICTORS)
+    pairs = read_pairs(table, PREDICTORS)
     model = fitting.fit(pairs)
     checked = model.validation
     assert pairs.between == 7
@@ -128,6 +133,63 @@ def test_the_command_saves_a_model_that_the_plugin_uses(run_cli, table):
     )
 
 
+def write_csv(path, header, rows):
+    path.write_text("\n".join([header, *(",".join(map(str, row)) for row in rows)]), "utf-8")
+    return path
+
+
+BEFORE = np.random.default_rng(2).uniform(0, 3, 40).round(1)
+AFTER = np.resize([1, 25], 40)
+OLD_HEADER = "night,recording,rip_envelope_cai,rec_risk_treated_cai,notes"
+OLD_ROWS = [("2026-01-05", k, (BEFORE[k] + AFTER[k]) / 2, AFTER[k], "") for k in range(40)]
+
+
+def test_the_results_of_split_nights_predict_from_the_untreated_part(tmp_path):
+    script = [Cue(at, 15, "central_apnea") for at in (500, *range(2000, 3400, 200))]
+    night = result(simulate(script=script).study_night(Lab(roles=BELTS.roles, cpap_from_s=1800)))
+    assert "diagnostic_cai" in night.outcomes["rec_risk"].headlines
+    assert night.metric("rec_risk", "diagnostic_cai") == pytest.approx(2, abs=0.2)
+    rows = [(*row, before) for row, before in zip(OLD_ROWS, BEFORE, strict=True)]
+    table = write_csv(tmp_path / "nights.csv", f"{OLD_HEADER},rec_risk_diagnostic_cai", rows)
+    pairs = read_pairs(table, ["cai"])
+    np.testing.assert_equal(pairs.values[:, 0], BEFORE)
+    assert pairs.counts == "central apneas"
+    assert fitting.fit(pairs).validation.auc < 0.7
+
+
+@pytest.mark.parametrize("outcome", ["rec_risk_treated_cai", "cpap_cai"])
+def test_older_results_of_split_nights_need_their_metrics(tmp_path, outcome):
+    rows = [(*row[:-1], "A split night: CPAP from 01:00") for row in OLD_ROWS]
+    header = OLD_HEADER.replace("rec_risk_treated_cai", outcome)
+    table = write_csv(tmp_path / "nights.csv", header, rows)
+    with pytest.raises(InputError, match="give the outcome away"):
+        read_pairs(table, ["cai"])
+    parts = [("2026-01-05", k, "rip_envelope", "cai_diagnostic", BEFORE[k]) for k in range(39)]
+    write_csv(tmp_path / "metrics.csv", "night,recording,plugin,metric,value", parts)
+    pairs = read_pairs(table, ["cai"])
+    np.testing.assert_equal(pairs.values[:, 0], BEFORE[:39])
+    assert (pairs.counts, pairs.incomplete) == ("pauses", 1)
+
+
+def test_older_results_with_outcomes_from_other_nights_are_read_as_they_are(tmp_path):
+    header = OLD_HEADER.replace("rec_risk_treated_cai", "cpap_cai")
+    pairs = read_pairs(write_csv(tmp_path / "nights.csv", header, OLD_ROWS), ["cai"])
+    np.testing.assert_equal(pairs.values[:, 0], (BEFORE + AFTER) / 2)
+
+
+def test_a_model_is_given_the_count_that_it_was_fitted_on(table):
+    night = made_up.study(made_up.apneas(effort=0.3))
+    pauses = made_up.metrics(night)["cai_by_envelope"]
+    model = msgspec.to_builtins(fitting.fit(read_pairs(table, ["cai"])))
+    model |= {"intercept": -2, "coefficients": {"cai": 0.05}}
+    first_version = {name: value for name, value in model.items() if name != "counts"}
+    assert pauses > 30
+    for saved, cai in ((model, 0), (first_version | {"version": 1}, pauses)):
+        (path := table.with_name("model.json")).write_text(json.dumps(saved), encoding="utf-8")
+        chance = result(night, model=str(path)).metric("rec_risk", "probability")
+        assert chance == pytest.approx(1 / (1 + np.exp(2 - 0.05 * cai)))
+
+
 def test_another_file_is_never_overwritten(run_cli, table):
     other = table.with_name("other.json")
     other.write_text('{"format": "else", "version": 1}', encoding="utf-8")
@@ -145,11 +207,11 @@ def test_without_scikit_learn(run_cli, table, monkeypatch):
 
 
 def test_a_table_as_a_spreadsheet_saves_it(table):
-    clean = fitting.read_pairs(table, PREDICTORS)
+    clean = read_pairs(table, PREDICTORS)
     body = pairs_text().partition("\n")[2].replace(",", ";").replace(".", ",")
     text = f"My lab;;\n\nSimilarity (%);Diagnostic CAI;CPAP CAI [/h]\n{body}3;n/a;1\n;;\nMean;4;6\n"
     table.write_text(text, encoding="utf-16")
-    saved = fitting.read_pairs(table, PREDICTORS)
+    saved = read_pairs(table, PREDICTORS)
     np.testing.assert_equal(saved.values, clean.values)
     assert saved.incomplete == 1
 
@@ -170,14 +232,14 @@ def test_a_table_as_a_spreadsheet_saves_it(table):
 def test_a_bad_table_is_explained(table, text, message):
     table.write_text(text, encoding="utf-8")
     with pytest.raises(InputError, match=message):
-        fitting.read_pairs(table, PREDICTORS)
+        read_pairs(table, PREDICTORS)
 
 
 @given(st.text(alphabet='019.,;\t\n"-e%x ', max_size=80))
 def test_any_rows_give_a_message(table, rows):
     table.write_text("similarity,cai,cpap_cai\n" + rows, encoding="utf-8")
     with pytest.raises(InputError, match=r"pairs\.csv"):
-        fitting.read_pairs(table, PREDICTORS)
+        read_pairs(table, PREDICTORS)
 
 
 @pytest.mark.parametrize(
@@ -185,7 +247,7 @@ def test_any_rows_give_a_message(table, rows):
     [
         (b"\x80\x04\x95 a pickle", "is no model"),
         (b'{"a":' + b"[" * 100_000, "is no model"),
-        (b'{"format": "apneacheck rec_risk model", "version": 2}', "format version 2"),
+        (b'{"format": "apneacheck rec_risk model", "version": 3}', "format version 3"),
         (b'{"format": "apneacheck rec_risk model", "version": 1}', "damaged"),
     ],
     ids=["pickle", "nested", "newer", "incomplete"],

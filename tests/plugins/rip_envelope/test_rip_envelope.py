@@ -17,6 +17,7 @@ from apneacheck_plugins.rip_envelope.envelope import (
 )
 
 BELTS = Lab(roles=("thorax", "abdomen"), breathing_hz=10)
+METHODS = ["rip_envelope", "rec_risk", "self_similarity"]
 RULES = EnvelopeRules()
 TIMES = np.arange(18_000) / 10
 NOISE = np.random.default_rng(0).standard_normal(len(TIMES))
@@ -48,10 +49,12 @@ def events(thorax, abdomen):
     ("seconds", "size", "count"),
     [(12, 0, 1), (6, 0, 0), (20, 0.15, 1), (20, 0.27, 0), (120, 0, 1)],
 )
-def test_an_apnea_is_under_a_fifth_for_nine_seconds(seconds, size, count):
+def test_a_pause_is_under_a_fifth_for_nine_seconds_and_central_without_effort(seconds, size, count):
     trace = belt((600, seconds, size))
-    found = events(trace, 300 * trace + 5000)
-    assert [event.kind for event in found] == ["central_apnea"] * count
+    result = scored(trace, 300 * trace + 5000)
+    assert result.metric("rip_envelope", "cai_by_envelope") == pytest.approx(2 * count, rel=0.1)
+    found = result.outcomes["rip_envelope"].events
+    assert [event.kind for event in found] == ["central_apnea"] * count * (size == 0)
     for event in found:
         assert event.start - START == pytest.approx(600, abs=3)
         assert event.duration == pytest.approx(seconds, abs=4)
@@ -75,11 +78,11 @@ def test_both_belts_must_agree():
     ids=["slow", "movement", "slipped", "came off", "drift", "stuck at the rail", "gap"],
 )
 def test_what_is_no_apnea(trace):
-    assert not events(trace, trace)
+    assert scored(trace, trace).metric("rip_envelope", "cai_by_envelope") == 0
 
 
 def test_apneas_are_found_in_a_position_with_far_deeper_breaths():
-    trace = belt((1200, 600, 6), (1500, 20, 0.6))
+    trace = belt((1200, 600, 6), (1500, 20, 0.1))
     assert len(events(trace, trace)) == 1
 
 
@@ -98,7 +101,7 @@ def test_apneas_are_found_in_a_position_with_far_deeper_breaths():
     ids=["zero", "dies", "noise", "wander", "drift", "clipped", "railed", "missing"],
 )
 def test_a_bad_belt_is_not_assessable(trace, reason):
-    result = scored(belt((600, 20, 0)), trace, ("rip_envelope", "self_similarity", "rec_risk"))
+    result = scored(belt((600, 20, 0)), trace, METHODS)
     for name in ("rip_envelope", "self_similarity"):
         assert result.outcomes[name].status == "skipped"
         assert reason in result.outcomes[name].why
@@ -171,32 +174,35 @@ def test_senseless_rules_are_refused():
 
 
 @pytest.mark.parametrize(
-    ("name", "most"), [("apnea-ecg/b01", 3), ("apnea-ecg/c01", 1), ("obstructive-15min", 0)]
+    ("name", "cai", "rule"),
+    [
+        ("apnea-ecg/a01", None, "cannot tell"),
+        ("apnea-ecg/a03", None, "cannot tell"),
+        ("apnea-ecg/b01", None, "not met"),
+        ("apnea-ecg/c01", 0, "not met"),
+        ("obstructive-15min", 0, "not met"),
+        ("severe-20min", 0, "cannot tell"),
+    ],
 )
-def test_real_nights_without_central_apnea(corpus, name, most):
-    (night,) = analyze(corpus / f"psg/{name}.edf", only=["rip_envelope"])
-    assert night.metric("rip_envelope", "cai") <= most
+def test_no_real_study_is_given_central_apnea(corpus, name, cai, rule):
+    (night,) = analyze(corpus / f"psg/{name}.edf", only=METHODS)
+    assert night.metric("rip_envelope", "cai") == cai
+    assert night.metric("rec_risk", "rule") == rule
+    assert night.metric("self_similarity", "cheyne_stokes") != "met"
+    assert night.metric("self_similarity", "loop_gain") is None
 
 
 def with_airflow(belts, flow):
     traces = {"thorax": belts, "abdomen": belts, "thermistor": flow}
     signals = Signals({role: Signal.from_samples(START, 10, x) for role, x in traces.items()})
     night = replace(BLANK, signals=signals)
-    return score_night(night, only=["rip_envelope", "rec_risk", "self_similarity"]).result
+    return score_night(night, only=METHODS).result
 
 
 def test_belts_that_stop_while_air_flows_on_are_no_apnea():
     still = belt((600, 40, 0))
     assert with_airflow(still, belt()).metric("rip_envelope", "cai") == 0
     assert with_airflow(still, still).metric("rip_envelope", "cai") > 0
-
-
-def test_weak_efforts_count_but_the_results_say_that_they_may_not_be_central():
-    weak, flow = (belt(*((at, 30, size) for at in (600, 900, 1200))) for size in (0.15, 0))
-    result = with_airflow(weak, flow)
-    assert result.metric("rip_envelope", "cai") > 3
-    for plugin in ("rip_envelope", "rec_risk"):
-        assert "only 0.0 an hour central" in result.outcomes[plugin].metrics[0].note
 
 
 def test_efforts_that_wax_against_a_closed_airway_are_no_central_cycles():

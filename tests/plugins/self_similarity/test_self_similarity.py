@@ -104,15 +104,9 @@ def test_time_with_the_mask_or_machine_off_is_left_out():
     assert found.metrics[0].value > 65
 
 
-@pytest.mark.parametrize("name", ["b01", "c01"])
-def test_healthy_sleepers_stay_under_five_percent(corpus, name):
+@pytest.mark.parametrize("name", ["a01", "b01", "c01"])
+def test_health_and_severe_obstruction_stay_under_five_percent(corpus, name):
     (night,) = analyze(corpus / f"psg/apnea-ecg/{name}.edf", only=["self_similarity"])
-    assert night.metric("self_similarity", "percent") < 5
-
-
-def test_severe_obstruction_is_no_cheyne_stokes_pattern(corpus):
-    (night,) = analyze(corpus / "psg/apnea-ecg/a01.edf", only=["self_similarity"])
-    assert night.metric("self_similarity", "cheyne_stokes") == "not met"
     assert night.metric("self_similarity", "percent") < 5
 
 
