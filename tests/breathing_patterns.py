@@ -34,7 +34,7 @@ class Style(NamedTuple):
 
 
 USUAL = Style()
-STYLES = [USUAL, Style(11, 88, 0.02, 25), Style(19, 47, 0.005, 8)]
+STYLES = [USUAL, Style(11, 88, 0.02, 16), Style(19, 47, 0.005, 8)]
 
 
 class Pattern(NamedTuple):
@@ -60,7 +60,7 @@ def shallow_waxing(style=USUAL):
 
 
 def limited_waxing(style=USUAL):
-    """Steady efforts, and a ceiling on the inflow that rises and falls."""
+    """A ceiling on the inflow rises and falls, and cuts the tops off the breaths."""
     ceiling = 0.65 + 0.5 * np.cos(2 * np.pi * style.phase)
     wave, size = np.sin(style.angle), np.minimum(ceiling, 1)
     return unobstructed(size, style)._replace(

@@ -117,7 +117,7 @@ def _forecast(found: Envelopes, time: Spans, rules: RecRules) -> Findings:
 
 def _verdict(found: Envelopes, time: Spans, rules: RecRules) -> tuple[str, str]:
     """Met by what is surely central, or not met by the widest count. Else it says why neither."""
-    similarity = found.percent(found.without_cycles_of(found.obstructed), time)
+    similarity = found.percent(found.without_cycles_of(found.obstructed | found.undecided), time)
     cai = found.per_hour(found.apneas, time)
     with_bursts = found.percent(found.similar_or_bursts, time)
     pauses = max(found.per_hour(events, time) for events in (found.pauses, found.effortless))
@@ -129,7 +129,7 @@ def _verdict(found: Envelopes, time: Spans, rules: RecRules) -> tuple[str, str]:
         return "cannot tell", (
             f"Two ways of counting disagree. By depth alone, as published, there are {pauses:.1f} "
             f"pauses an hour and {with_bursts:.0f}% similarity; of these, {cai:.1f} and "
-            f"{similarity:.0f}% show no sign of obstruction. "
+            f"{similarity:.0f}% are clearly central. "
         )
     weight = min(1, time.hours / FIRM_HOURS)  # One apnea in a quarter of an hour is 4 an hour.
     if not rules.marks_risk(weight * similarity, weight * cai):

@@ -16,7 +16,8 @@ RATE = 4.0
 BASELINE_STEP_S = 15
 SMOOTHING_S = 1.25
 LASTING_PERCENTILE = 50
-SLOWEST_BREATH_S = 15
+ONE_BREATH_S, LONGEST_REST_S = 5, 18
+SLOW_BREATHS = 4
 BREATHING_HZ = (0.06, 0.12, 0.5, 0.8)  # The corners of a pass band.
 
 
@@ -169,13 +170,15 @@ def starting_in(events: Spans, time: Spans, shortest_s: float = 0) -> Spans:
     return Spans(tuple(compress(events, time.contains(start) & (end - start >= shortest_s))))
 
 
-def slow_breaths(share: Floats, start: float, rules: EnvelopeRules) -> Spans:
-    """The rests between very slow breaths: short, with one breath and a like rest on each side."""
-    rests = spans_of(share <= rules.apnea_share, start, rules.min_event_s / 3)
+def slow_breathing(share: Floats, start: float, rules: EnvelopeRules) -> Spans:
+    """Where the envelopes close in after every single breath, which makes no event and no cycle."""
+    rests = spans_of(share <= rules.hypopnea_share, start, ONE_BREATH_S)
     first, last = np.reshape(rests.items, (-1, 2)).T
-    follows = first - np.r_[-np.inf, last[:-1]] <= SLOWEST_BREATH_S / 2
-    between = follows & np.r_[follows[1:], False]
-    return Spans(tuple(compress(rests, between & (last - first < SLOWEST_BREATH_S))))
+    brief = last - first < LONGEST_REST_S
+    linked = (first[1:] - last[:-1] <= ONE_BREATH_S) & brief[1:] & brief[:-1]
+    begin, end = find_runs(linked)
+    lasting = end - begin >= SLOW_BREATHS
+    return Spans.of(zip(first[begin[lasting]], last[end[lasting]], strict=True))
 
 
 def find_falls(share: Floats, below: float, start: float, rules: EnvelopeRules) -> Spans:

@@ -9,7 +9,7 @@ import numpy as np
 from apneacheck import Context, Event, Findings, NotAssessable, Signal, Spans
 from apneacheck_plugins.aasm.falls import breathes_on
 from apneacheck_plugins.breaths.breathing import Breathing
-from apneacheck_plugins.dsp import Floats
+from apneacheck_plugins.dsp import Floats, Mask
 from apneacheck_plugins.rip_envelope.belts import NAMES, Belt, clean_belt, summed
 from apneacheck_plugins.rip_envelope.envelope import (
     RATE,
@@ -21,7 +21,8 @@ from apneacheck_plugins.rip_envelope.envelope import (
     on_grid,
     overlap,
     overlapping,
-    slow_breaths,
+    slow_breathing,
+    smooth,
     spans_of,
     starting_in,
 )
@@ -31,6 +32,8 @@ MIN_MINUTES = 5
 RECOVERY, RECOVERY_S = 1.5, 10
 FLOWING = 0.4  # Of the airflow's baseline.
 STILL = 0.1  # Of the belts' baseline: the fall of 90% that a sleep lab asks of an apnea.
+STILL_S = 3
+HEARTBEAT_S = 1.25
 SLOWEST_BELT_HZ = 4
 NONE = Spans()
 OBSTRUCTED = ("obstructive_apnea", "mixed_apnea", "obstructive_hypopnea")
@@ -58,6 +61,7 @@ class Envelopes:
     dips: Spans
     similar: Spans
     similar_or_bursts: Spans
+    slow_breathing: Spans
     judged: Spans
     staged: bool
     too_slow: bool = False
@@ -111,7 +115,7 @@ def describe_night(context: Context) -> Findings:
         if breathing := context.get("breaths"):
             found = _where_flow_falls(found, breathing)
         aasm = context.get("aasm")
-        found = _with_types(found, aasm.events if aasm else ())
+        found = _with_types(found, aasm.events if aasm else (), has_airflow=bool(breathing))
     if found.judged.hours * 60 < MIN_MINUTES:
         raise NotAssessable(f"needs {MIN_MINUTES} minutes of {found.basis} with a good signal")
     return Findings(products={"envelopes": found})
@@ -143,15 +147,25 @@ def _where_flow_falls(found: Envelopes, breathing: Breathing) -> Envelopes:
     return replace(found, pauses=Spans(tuple(pauses)))
 
 
-def _with_types(found: Envelopes, typed: Sequence[Event]) -> Envelopes:
-    """A fifth of a recovery breath is still an effort, so a pause must also be typed central."""
-    obstructed = spans_of_kind(typed, *OBSTRUCTED)
-    effortless = NONE if found.too_slow else spans_of_kind(typed, "central_apnea")
+def _with_types(found: Envelopes, typed: Sequence[Event], *, has_airflow: bool) -> Envelopes:
+    """A fifth of a recovery breath is still an effort, so a pause needs more to be central.
+
+    The belts must come to rest, and `aasm` must agree, if it has an airflow to go by.
+    """
+    obstructed, untyped = spans_of_kind(typed, *OBSTRUCTED), spans_of_kind(typed, "apnea")
+    effortless = overlapping(
+        spans_of_kind(typed, "central_apnea"), found.slow_breathing, wanted=False
+    )
     unopposed = overlapping(found.pauses, obstructed, wanted=False)
-    apneas = overlapping(unopposed, effortless, wanted=True)
-    still = spans_of(found.share <= STILL, found.start, found.rules.min_event_s)
-    untyped = spans_of_kind(typed, "apnea", "central_apnea") - effortless
-    undecided = overlapping(unopposed - apneas, still | untyped, wanted=True)
+    at_rest = _at_rest(found)
+    still = spans_of(at_rest, found.start, found.rules.min_event_s)
+    rested = overlapping(unopposed, spans_of(at_rest, found.start, STILL_S), wanted=True)
+    if has_airflow:
+        agreed = overlapping(rested, effortless, wanted=True)
+    else:
+        agreed = overlapping(rested, untyped, wanted=False)
+    apneas = NONE if found.too_slow else agreed
+    undecided = overlapping(unopposed - apneas, still | untyped | effortless, wanted=True)
     # Efforts that grow against a closed airway wax like a central cycle, and are none.
     similar = found.without_cycles_of(spans_of_kind(typed, "obstructive_apnea"))
     taken = obstructed | untyped | apneas | undecided
@@ -166,6 +180,13 @@ def _with_types(found: Envelopes, typed: Sequence[Event]) -> Envelopes:
         obstructed=obstructed,
         effortless=starting_in(effortless, found.judged),
     )
+
+
+def _at_rest(found: Envelopes) -> Mask:
+    """Where neither belt moves, but for the heartbeat."""
+    depths = (depth_of(smooth(b.trace, HEARTBEAT_S), found.rules) for b in found.belts.values())
+    thorax, abdomen = (depth <= STILL * baseline_of(depth, found.rules) for depth in depths)
+    return thorax & abdomen
 
 
 def _grid(recorded: Spans) -> tuple[float, int]:
@@ -187,10 +208,13 @@ def _analyse(
     judged = judged if sleep is None else judged & sleep
     deepest = np.maximum(*(belt.depth for belt in belts.values())) if belts else depth
     pauses = _ended_by_breaths(find_falls(share, rules.apnea_share, start, rules), deepest, start)
-    pauses -= slow_breaths(share, start, rules)
+    slow = slow_breathing(share, start, rules)
+    pauses = overlapping(pauses, slow, wanted=False)
     falls = find_falls(share, rules.hypopnea_share, start, rules)
     clusters = find_clusters(depth, baseline, start, rules)
-    high = clusters.similarity > rules.high_similarity
+    high = (clusters.similarity > rules.high_similarity) & ~overlap(
+        clusters.start, clusters.end, slow
+    )
     near = Spans.of((a - rules.near_event_s, b + rules.near_event_s) for a, b in falls | pauses)
     # The burst that ends an obstructive apnea is nearly symmetric too, but abrupt or brief.
     swells = (clusters.rise_s >= rules.min_rise_s) & (clusters.width >= rules.min_width)
@@ -208,6 +232,7 @@ def _analyse(
         dips=starting_in(dips, judged, rules.min_event_s),
         similar=similar & judged,
         similar_or_bursts=near & clusters.spans(high) & judged,
+        slow_breathing=slow,
         judged=judged,
         staged=sleep is not None,
     )

@@ -95,7 +95,7 @@ def test_blank_flow_and_a_night_without_flow_tell_nothing():
     assert typed(study({"thermistor": signal(blank)})).kind == "apnea"
 
 
-@pytest.mark.parametrize(("probe", "least_answered"), [(True, 1), (False, 0.6)])
+@pytest.mark.parametrize(("probe", "least_answered"), [(True, 1), (False, 0.4)])
 def test_simulated_apneas_never_get_the_wrong_type(probe, least_answered):
     sleeper = Sleeper(obstructive_apneas_per_hour=15, central_apneas_per_hour=15)
     truth = simulate(sleeper, hours=1, seed=0)

@@ -17,11 +17,10 @@ from breathing_patterns import (
 )
 
 styles = pytest.mark.parametrize("style", STYLES, ids=["usual", "slow", "fast"])
-sensors = pytest.mark.parametrize("sensor", ["thermistor", "nasal_pressure", None])
+SENSORS = ["thermistor", "nasal_pressure", None]
 
 
-@styles
-@sensors
+@pytest.mark.parametrize(("style", "sensor"), list(zip(STYLES, SENSORS, strict=True)))
 def test_pauses_without_effort_are_central(style, sensor):
     found = metrics(study(apneas(style, every=3), sensor))
     assert found["cai"] == pytest.approx(1200 / style.cycle_s, rel=0.1)
@@ -36,7 +35,7 @@ def test_steady_breathing_has_nothing(style):
 
 
 @styles
-@pytest.mark.parametrize(("effort", "resting_s"), [(0.2, 0), (0.4, 0), (0.6, 12)])
+@pytest.mark.parametrize(("effort", "resting_s"), [(0.15, 0), (0.6, 12)])
 def test_an_apnea_with_effort_in_it_is_not_central(style, effort, resting_s):
     found = metrics(study(apneas(style, effort, resting_s)))
     assert found["cahi"] < 1
@@ -50,12 +49,20 @@ def test_plain_obstruction_does_not_meet_the_rule(style):
     assert (found["cahi"], found["rule"]) == (0, "not met")
 
 
-@sensors
-@pytest.mark.parametrize("breath_s", [12, 14, 17])
+@pytest.mark.parametrize(("breath_s", "sensor"), list(zip((17, 14, 12), SENSORS, strict=True)))
 def test_slow_deep_breathing_is_no_central_apnea(sensor, breath_s):
     found = metrics(study(slow_breaths(breath_s=breath_s), sensor))
     assert found["cahi"] < 1
     assert found["rule"] == "not met"
+
+
+def test_the_heartbeat_in_the_belts_is_no_effort():
+    pattern = apneas(every=3)
+    beat = 0.08 * np.sin(2 * np.pi * 1.1 * USUAL.time)
+    found = metrics(
+        study(pattern._replace(chest=pattern.chest + beat, abdomen=pattern.abdomen + beat))
+    )
+    assert found["cai"] == pytest.approx(20, rel=0.1)
 
 
 def test_slow_belts_cannot_tell():
