@@ -13,7 +13,6 @@ from datetime import date, datetime
 from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from textwrap import shorten
 
 from apneacheck import InputError, analyze, collect_notes, list_nights
 from apneacheck_plugins.app.advice import without_options
@@ -108,7 +107,7 @@ def _folder_for(place: Place, recording: str, machine: str, memory: Memory, resu
         return "Simulated sample"
     key = machine if place.kind == "card" else _digest(machine + os.path.realpath(place.path))
     if key not in memory.folders:
-        name = shorten(re.sub(r"\W", " ", recording), MAX_NAME, placeholder="") or "Recording"
+        name = " ".join(re.findall(r"\w+", recording)[:4])[:MAX_NAME].strip() or "Recording"
         name += {"card": " card", "oscar": " in OSCAR"}.get(place.kind, " files")
         taken = {folder.casefold() for folder in memory.folders.values()}
         names = (f"{name} ({number})" if number > 1 else name for number in count(1))
