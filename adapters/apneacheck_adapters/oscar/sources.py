@@ -41,26 +41,17 @@ def find_nights(paths: Sequence[Path], options: ReadOptions) -> Iterator[Source]
 
 def _nights_of(equipment: Equipment, options: ReadOptions) -> Iterator[Source]:
     recorder, oximeters = equipment
-    sessions = [
-        replace(session, offset=utc_offset(session.span.start, options.tz))
-        for session in recorder.sessions
-        if session.span.end > session.span.start
-    ]
-    recorder, rule, days = recorder._replace(sessions=sessions), options.settings, {}
-    if recorder.machine.maker == "ResMed":
-        rule = RESMED_DAYS
-        if recorder.folder:
-            days = daily_summaries(recorder.folder)
-            recorder = _as_on_the_card(recorder, recorder.folder, has_daily_summaries=bool(days))
+    is_resmed = recorder.machine.maker == "ResMed"
+    days = daily_summaries(recorder.folder) if is_resmed and recorder.folder else {}
+    recorder = _on_wall_clock(recorder, options, has_daily_summaries=bool(days))
+    rule = RESMED_DAYS if is_resmed else options.settings
     as_recorded = _grouped(recorder.sessions, rule, options)
-    nights = as_recorded
-    if recorder.corrections:
-        corrected = [
-            _corrected(session, recorder.correction_s(night), options)
-            for night, its in as_recorded.items()
-            for session in its
-        ]
-        nights = _grouped(corrected, rule, options)
+    corrected = [
+        _corrected(session, recorder.correction_s(night), options)
+        for night, its in as_recorded.items()
+        for session in its
+    ]
+    nights = _grouped(corrected, rule, options) if recorder.corrections else as_recorded
     oximeters = [_in_time_order(oximeter) for oximeter in oximeters]
     for night in sorted({*as_recorded, *nights}):
         its, before = nights.get(night, []), as_recorded.get(night, [])
@@ -98,16 +89,20 @@ def _grouped(sessions: Sequence[Session], rule: DayRule, options: ReadOptions) -
     return nights
 
 
-def _as_on_the_card(recorder: Recorder, folder: Path, *, has_daily_summaries: bool) -> Recorder:
-    """With the card's serial and times, so that a night also in the backup counts once."""
-    files = backed_up_files(folder)
+def _on_wall_clock(
+    recorder: Recorder, options: ReadOptions, *, has_daily_summaries: bool
+) -> Recorder:
+    """ResMed gets the card's serial and times, so that a night also in the backup counts once."""
+    files = backed_up_files(recorder.folder) if recorder.folder else {}
     names = sorted(files)
     placed = []
-    for session in recorder.sessions:
-        if (offset := recover_offset(session.span.start, names, session.offset)) is not None:
+    for session in (s for s in recorder.sessions if s.span.end > s.span.start):
+        likely = utc_offset(session.span.start, options.tz)
+        if (offset := recover_offset(session.span.start, names, likely)) is not None:
             placed.append(replace(session, offset=offset, is_offset_from_backup=True))
+        # The backup has the days without details too, and with their true times.
         elif session.has_details or not has_daily_summaries:
-            placed.append(session)  # Otherwise the backup has the same day, with its true times.
+            placed.append(replace(session, offset=likely))
     machine = recorder.machine._replace(serial=serial_in(files) or recorder.machine.serial)
     return recorder._replace(machine=machine, sessions=placed)
 

@@ -45,7 +45,8 @@ def convert(old, new, *, backups=True):
             for entry in ElementTree.parse(profile / "machines.xml").findall("machine"):
                 folder = _convert_device(db, owner, profile, entry)
                 if backups and (folder / "Backup").is_dir():
-                    shutil.copytree(folder / "Backup", new / folder.relative_to(old) / "Backup")
+                    target = new / folder.relative_to(old) / "Backup"
+                    shutil.copytree(folder / "Backup", target, copy_function=shutil.copyfile)
     return new / "oscar.db"
 
 
