@@ -98,7 +98,7 @@ def note_missing_flow(flow: Spans, sessions: Spans) -> None:
 
 
 def is_same_session(one: Span, other: Span) -> bool:
-    """Whether two sources that share no bytes hold one session, going by its length."""
+    """Whether these can be one session, by length. Two real ones can be as long by chance."""
     lengths = (one.end - one.start, other.end - other.start)
     is_near = abs(one.start - other.start) <= MAX_CLOCK_ERROR_S
     return is_near and min(lengths) >= max(TELLING_LENGTH_S, max(lengths) - 60)

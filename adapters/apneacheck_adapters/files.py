@@ -1,4 +1,4 @@
-"""List a folder, and read a file's bytes, plain or gzipped, within a limit."""
+"""List a folder, and read a file's bytes, plain or gzipped, within a limit; name the faults."""
 
 import gzip
 import os
@@ -12,6 +12,7 @@ from pathlib import Path
 from apneacheck import InputError, collect_notes, note
 
 MAX_BYTES = 64 * 2**20  # A whole day of 25 Hz flow and pressure is 13 MB.
+_NOT_READY = 21  # Windows calls a card reader without a card a refusal.
 _GZIP = b"\x1f\x8b"
 _OPENS_WITH_A_NAME = re.compile(r"(\w[^.]*\.(?:edf(?:\.gz)?|00\d))(\W.*)", re.IGNORECASE)
 
@@ -38,7 +39,14 @@ def children(folder: Path) -> dict[str, Path]:
     """By lower-case name, since copies of cards come in any letter case."""
     try:
         return {name.lower(): folder / name for name in sorted(os.listdir(folder))}
-    except OSError:
+    except OSError as error:
+        is_empty_drive = getattr(error, "winerror", None) == _NOT_READY
+        is_closed_to_all = folder.name == "System Volume Information"
+        if isinstance(error, PermissionError) and not (is_empty_drive or is_closed_to_all):
+            note(
+                "Permission to read a folder or card was refused. On a Mac, allow it in System "
+                "Settings, under Privacy & Security, Files and Folders."
+            )
         return {}
 
 

@@ -1,5 +1,6 @@
 """Turn the user's paths into one source for each night."""
 
+import os
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -10,6 +11,7 @@ from pathlib import Path
 from apneacheck.problems import CONTAINED, InputError, describe_error, note, printable
 from apneacheck.readers import Reader, ReadOptions, Source
 from apneacheck.walking import list_files
+from apneacheck.windows import without_disk_dialogs
 
 CLEARLY_MORE_HOURS = 0.25
 
@@ -37,7 +39,7 @@ def locate(readers: Sequence[Reader]) -> list[Path]:
     """The usual places that hold recordings on this computer."""
     found: list[Path] = []
     for reader in readers:
-        with _contained(reader):
+        with _contained(reader), without_disk_dialogs():
             found += reader.locate()
     return list(dict.fromkeys(found))
 
@@ -49,6 +51,8 @@ def _claim(
     for path in paths:
         try:
             owners = [(file, _owner(file, readers)) for file in list_files(path, scratch)]
+            if (folder := Path(os.path.abspath(path))).is_dir():
+                owners.append((folder, _owner(folder, readers, is_folder=True)))
             if not any(owner for _, owner in owners):
                 raise InputError(
                     f"{path.name or path} holds no recording that apneacheck can read. Name a "
@@ -62,10 +66,10 @@ def _claim(
     return claimed
 
 
-def _owner(file: Path, readers: Sequence[Reader]) -> str:
+def _owner(path: Path, readers: Sequence[Reader], *, is_folder: bool = False) -> str:
     for reader in readers:
         try:
-            if reader.claims(file):
+            if (reader.claims_folder if is_folder else reader.claims)(path):
                 return reader.name
         except CONTAINED as error:
             note(f"Reader {reader.name} failed: {describe_error(error)}", failed=True)

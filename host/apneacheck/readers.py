@@ -47,12 +47,14 @@ class Reader:
 
     `extend` adds to every reader's sources, as an oximeter does. `protects` names what a folder
     is, such as "a ResMed card", if nothing may be written below it. `locate` gives the places to
-    try when the user names none.
+    try when the user names none. `claims_folder` takes a folder that the user names and whose data
+    lies elsewhere; `find` gets it among the files.
     """
 
     name: str
     about: str
     claims: Callable[[Path], bool] = lambda file: False
+    claims_folder: Callable[[Path], bool] = lambda folder: False
     find: Callable[[Sequence[Path], ReadOptions], Iterable[Source]] = lambda files, options: ()
     extend: Callable[[Sequence[Source], ReadOptions], Iterable[Source]] | None = None
     protects: Callable[[Path], str | None] = lambda folder: None

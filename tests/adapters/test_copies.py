@@ -25,6 +25,7 @@ from adapters.philips.reading import read, readers
 from apneacheck import ReadOptions
 from apneacheck.discovery import find_sources
 from apneacheck_adapters import copies
+from apneacheck_adapters.files import children
 from apneacheck_adapters.philips import inventory as philips_inventory
 from apneacheck_adapters.resmed import card as resmed_card
 
@@ -161,6 +162,24 @@ def test_a_recorders_own_flow_is_not_added_to_the_cards(whole, tmp_path):
     got = read(tmp_path, whole[ResMed][0])
     assert_whole(got.night)
     assert "Only the fuller one was used" in got.text
+
+
+def test_two_sessions_that_are_as_long_by_chance_both_count(tmp_path):
+    spec_cards.add_session(tmp_path / "first", BEDTIME, minutes=40)
+    spec_cards.add_session(tmp_path / "second", BEDTIME + timedelta(hours=2), minutes=40)
+    assert len(read(tmp_path).night.airflow) == 2
+
+
+def test_a_refused_folder_is_not_taken_for_an_empty_one(tmp_path, monkeypatch):
+    def refuse(folder):
+        raise PermissionError
+
+    with monkeypatch.context() as patch, apneacheck.collect_notes() as notes:
+        patch.setattr("os.listdir", refuse)
+        children(tmp_path / "System Volume Information")
+        assert not notes
+        children(tmp_path)
+    assert "Permission" in notes[0].text
 
 
 @pytest.mark.parametrize("seconds", [600, 5 * 3600, 7 * 3600])

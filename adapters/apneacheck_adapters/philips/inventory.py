@@ -29,8 +29,8 @@ from apneacheck_adapters.philips.summary import read_use
 
 _NUMBER = re.compile(r"^[0-9a-f]*", re.IGNORECASE)
 ENCRYPTED = (
-    "DreamStation 2: encrypted, not supported. Import the card into OSCAR 1.4 or a later 1.x, "
-    "then give apneacheck OSCAR's data folder (OSCAR_Data, in Documents)."
+    "DreamStation 2: encrypted, not supported. Import the card into OSCAR 1.4 or later, then "
+    "give apneacheck OSCAR's data folder (OSCAR_Data or OSCAR20_Data, in Documents)."
 )
 
 

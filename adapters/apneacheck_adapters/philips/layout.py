@@ -56,7 +56,11 @@ def first_bytes(file: Path) -> bytes:
 def oscar_folder_beside(file: Path) -> Path | None:
     """For a file in OSCAR's backup, the folder that has OSCAR's own copy of the sessions."""
     backup = next((folder for folder in file.parents[:4] if folder.name.lower() == "backup"), None)
-    return backup.parent if backup and "events" in children(backup.parent) else None
+    if backup is None:
+        return None
+    # OSCAR 2 keeps them in one database, above Profiles/<name>/<device>/Backup.
+    has_database = any("oscar.db" in children(data) for data in backup.parents[3:4])
+    return backup.parent if has_database or "events" in children(backup.parent) else None
 
 
 def machine_of(folder: Path) -> Machine:

@@ -7,15 +7,17 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import compress
 from operator import attrgetter
+from typing import TypeVar
 
 from apneacheck import Span, Spans, night_of
-from apneacheck_adapters.copies import NEGLIGIBLE_S, is_same_session, overlap
+from apneacheck_adapters.copies import NEGLIGIBLE_S, ROUNDING_S, is_same_session, overlap
 from apneacheck_adapters.resmed.inventory import SAME_SESSION_S, CardFile, Machine
 
 REACH_S = 20 * 3600  # Equal data a whole day apart is another night, as on a simulated card.
 BREAK_S = 4 * 3600
 _START = attrgetter("start")
 
+Timed = TypeVar("Timed", CardFile, Span)
 Offsets = dict[CardFile, float]  # What to add to a file's start.
 
 
@@ -48,23 +50,24 @@ def on_one_clock(files: Iterable[CardFile], listed: Sequence[Span]) -> list[Card
 
 
 def _are_twins(one: CardFile, other: CardFile) -> bool:
-    """Within one copy, sessions that merely look alike must also overlap."""
+    """Regular data can recur, so such sessions must also overlap."""
     if one.kind != other.kind or one is other:
         return False
-    is_alike, is_apart = one.mark is not None and one.mark == other.mark, one.copy != other.copy
-    if one.kind == "BRP":
-        is_as_long = is_same_session(one.span, other.span)
-        if (is_as_long and is_apart) or (
-            (is_alike or is_as_long) and overlap(one.span, other.span)
-        ):
-            return True
-    return is_alike and (is_apart if one.kind == "EVE" else one.is_unique)
+    is_alike = one.mark is not None and one.mark == other.mark
+    if one.kind == "EVE":
+        return is_alike and one.copy != other.copy
+    if one.kind == "BRP" and overlap(one.span, other.span):
+        return is_alike or (one.copy == other.copy and is_same_session(one.span, other.span))
+    return is_alike and one.is_unique
+
+
+def _near(time: float, ordered: Sequence[Timed]) -> Sequence[Timed]:
+    first = bisect_left(ordered, time - REACH_S, key=_START)
+    return ordered[first : bisect_right(ordered, time + REACH_S, key=_START)]
 
 
 def _twins(file: CardFile, ordered: Sequence[CardFile]) -> list[CardFile]:
-    first = bisect_left(ordered, file.start - REACH_S, key=_START)
-    last = bisect_right(ordered, file.start + REACH_S, key=_START)
-    return [other for other in ordered[first:last] if _are_twins(file, other)]
+    return [other for other in _near(file.start, ordered) if _are_twins(file, other)]
 
 
 def _telling(files: Iterable[CardFile]) -> list[CardFile]:
@@ -72,12 +75,39 @@ def _telling(files: Iterable[CardFile]) -> list[CardFile]:
 
 
 def _to_twins(files: Iterable[CardFile], others: Iterable[CardFile]) -> Offsets:
-    ordered = _telling(others)
-    return {
+    """By their bytes or, on a night that shares none, by the lengths of its sessions."""
+    own, ordered = _telling(files), _telling(others)
+    offsets = {
         file: min((twin.start - file.start for twin in twins), key=abs)
-        for file in _telling(files)
+        for file in own
         if (twins := _twins(file, ordered))
     }
+    unmatched = (run for run in _runs(own) if not any(file in offsets for file in run))
+    sessions = [file.span for file in ordered if file.kind == "BRP"]
+    for run in unmatched:
+        offsets |= _by_length(run, sessions)
+    return dict(sorted(offsets.items(), key=lambda item: item[0].start))
+
+
+def _by_length(
+    run: Sequence[CardFile], sessions: Sequence[Span], *, alone: bool = False
+) -> Offsets:
+    """Two sessions can be as long by chance: others must agree, unless they overlap or `alone`."""
+    matches = [
+        (file, session)
+        for file in run
+        if file.kind == "BRP"
+        for session in _near(file.start, sessions)
+        if is_same_session(file.span, session)
+    ]
+    offsets = [session.start - file.start for file, session in matches]
+    agreeing = [
+        {file: b for (file, _), b in zip(matches, offsets, strict=True) if abs(a - b) <= ROUNDING_S}
+        for a in sorted(offsets, key=abs)
+    ]
+    best: Offsets = max(agreeing, key=lambda its: len({f.start for f in its}), default={})
+    is_sure = len({file.start for file in best}) > 1 or alone
+    return best if is_sure or any(abs(s) < f.duration for f, s in best.items()) else {}
 
 
 def _fits(start: float, listed: Sequence[Span]) -> bool:
@@ -113,6 +143,9 @@ def _undoubled(files: list[CardFile], listed: Sequence[Span]) -> list[CardFile]:
     copied = [start + gap for start in paired]
 
     def is_doubled(file: CardFile) -> bool:
+        is_copy, is_original = ((file.kind, file.start + s) in starts for s in (-gap, gap))
+        if is_copy != is_original:
+            return is_copy and _distance(file.start, copied) == 0
         to_copied, to_kept = (_distance(file.start, side) for side in (copied, paired))
         if min(to_copied, to_kept) < SAME_SESSION_S:
             return to_copied < to_kept or (to_copied == to_kept and file.start in doubled)
@@ -132,28 +165,18 @@ def _distance(time: float, ordered: Sequence[float]) -> float:
 
 def _into_the_listed_night(files: list[CardFile], listed: Sequence[Span]) -> list[CardFile]:
     """A clock that differs from STR's matters only where it takes a session across noon."""
-    flow = [file for file in files if file.kind == "BRP"]
-    offsets: Offsets = {file: 0 for file in flow if _fits(file.start, listed)}
-    taken = {bisect_right(listed, file.start + 60, key=_START) - 1 for file in offsets}
-    for file in flow:
-        first = bisect_left(listed, file.start - REACH_S, key=_START)
-        for at in range(first, bisect_right(listed, file.start + REACH_S, key=_START)):
-            # STR's minutes are rounded outward.
-            session = Span(listed[at].start + 30, listed[at].end - 30)
-            if at not in taken and is_same_session(file.span, session):
-                offsets.setdefault(file, session.start - file.start)
-    crossing = {
-        file: offset
-        for file, offset in offsets.items()
-        if abs(offset) > NEGLIGIBLE_S and night_of(file.start + offset) != night_of(file.start)
-    }
-    if not crossing:
-        return files
+    runs = list(_runs(files))
+    fitting = [[f.start for f in run if f.kind == "BRP" and _fits(f.start, listed)] for run in runs]
+    taken = {bisect_right(listed, start + 60, key=_START) - 1 for its in fitting for start in its}
+    # STR's minutes are rounded outward.
+    free = [Span(on + 30, off - 30) for at, (on, off) in enumerate(listed) if at not in taken]
     placed: list[CardFile] = []
-    for run in _runs(files):
-        is_listed = any(offsets.get(file) == 0 for file in run)
-        offset = next((crossing[file] for file in run if file in crossing and not is_listed), 0)
-        placed += (_move(file, offset) for file in run)
+    for run, fits in zip(runs, fitting, strict=True):
+        offset = 0 if fits else next(iter(_by_length(run, free, alone=True).values()), 0)
+        crosses = abs(offset) > NEGLIGIBLE_S and any(
+            night_of(file.start + offset) != night_of(file.start) for file in run
+        )
+        placed += [_move(file, offset) for file in run] if crosses else run
     return placed
 
 
@@ -182,7 +205,8 @@ def _runs(files: Iterable[CardFile]) -> Iterator[list[CardFile]]:
             run = []
         run.append(file)
         end = max(end, file.span.end)
-    yield run
+    if run:
+        yield run
 
 
 def _move(file: CardFile, seconds: float) -> CardFile:
