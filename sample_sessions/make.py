@@ -34,13 +34,13 @@ def make_card(folder: Path) -> None:
     )
     # A loop gain near 1 makes breathing wax and wane without pauses, which a machine passes over.
     periodic = simulate(
-        Sleeper(obstructive_apneas_per_hour=4, central_apneas_per_hour=2, sighs_per_hour=1),
+        Sleeper(obstructive_apneas_per_hour=5, central_apneas_per_hour=2, sighs_per_hour=1),
         hours=150 / 60,
-        seed=2,
+        seed=5,
         start=datetime(2025, 1, 7, 22, 45),
         script=[
-            Cue(at * MINUTE, minutes * MINUTE, "periodic_breathing", loop_gain=1.01)
-            for at, minutes in ((20, 25), (70, 20), (110, 15))
+            Cue(at * MINUTE, 14 * MINUTE, "periodic_breathing", loop_gain=1.002)
+            for at in (15, 35, 60, 85, 110)
         ],
     )
     restless = simulate(
