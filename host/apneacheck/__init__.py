@@ -5,7 +5,7 @@ from apneacheck.audit import Audit, CheckedFlag, LeftOut
 from apneacheck.clock import night_of, to_datetime, to_seconds
 from apneacheck.commands import analysis_options, analyze_in_terminal
 from apneacheck.comparison import Comparison, pool
-from apneacheck.detectors import Context, Detector
+from apneacheck.detectors import Context, Detector, MakerRule
 from apneacheck.events import AHI_KINDS, APNEA_KINDS, HYPOPNEA_KINDS, Event, events_per_hour
 from apneacheck.findings import Figure, Findings, Heatmap, Metric, Series
 from apneacheck.hooks import hookimpl
@@ -42,6 +42,7 @@ __all__ = [
     "Heatmap",
     "InputError",
     "LeftOut",
+    "MakerRule",
     "Matching",
     "Metric",
     "Night",

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
@@ -81,6 +82,7 @@ def _versions(registry: Registry) -> object:
 
 
 def _settings(registry: Registry) -> object:
-    every = [part.settings for part in registry.readers] + [d.settings for d in registry.detectors]
+    parts: list[Any] = [*registry.readers, *registry.detectors, *registry.rules]
+    every = [part.settings for part in parts]
     values = [getattr(one, field.name) for one in every if one for field in fields(one)]
     return every, _stamps(value for value in values if isinstance(value, Path))

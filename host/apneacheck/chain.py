@@ -10,7 +10,7 @@ import numpy as np
 from apneacheck.audit import Audit
 from apneacheck.caveats import caveats_of
 from apneacheck.comparison import Comparison, compare
-from apneacheck.detectors import Context, Detector, alternatives, input_names
+from apneacheck.detectors import Context, Detector, MakerRule, alternatives, input_names
 from apneacheck.findings import Findings
 from apneacheck.night import Night
 from apneacheck.problems import CONTAINED, NotAssessable, describe_error, note
@@ -51,10 +51,16 @@ def order_chain(
 
 
 def run_chain(
-    night: Night, chain: Sequence[Detector], compare_with: str | None = None
+    night: Night,
+    chain: Sequence[Detector],
+    compare_with: str | None = None,
+    rules: Sequence[MakerRule] = (),
 ) -> ScoredNight:
     blind = replace(night, reference=None)
-    made: dict[str, Any] = {}
+    by_maker = {rule.maker.casefold(): rule for rule in rules}
+    made: dict[str, Any] = {
+        "maker_rule": night.device and by_maker.get(night.device.maker.casefold())
+    }
     findings: dict[str, Findings] = {}
     outcomes: dict[str, Outcome] = {}
     makers = {name: d.name for d in chain for name in (d.name, *d.provides)}

@@ -56,6 +56,28 @@ class Detector:
                 raise TypeError(f"{self.name}: write ({names!r},) in place of {names!r}")
 
 
+@dataclass(frozen=True, kw_only=True)
+class MakerRule:
+    """A maker's published rule for apneas and hypopneas, which `device_rule` applies to its cards.
+
+    `device_rule` then drops the events in a large leak or with the mask off, gives each apnea its
+    type, and computes the column `device_rule_ahi`.
+
+    Attributes:
+        name: Names the rule in `apneacheck plugins`, and its table in `--config`.
+        maker: The `Device.maker` that it is for, in any letter case. Of two rules for one maker,
+            the one that was loaded last is used, so a plugin's goes before a built-in one.
+        run: Gets a `Context` with the inputs "flow", "breaths" and "device". It returns `Findings`
+            with events of the kinds "apnea" and "hypopnea" and, if it likes, `notes` and `explain`.
+        settings: A frozen dataclass, which `run` finds in `context.settings`.
+    """
+
+    name: str
+    maker: str
+    run: Callable[[Context], Findings]
+    settings: Any = None
+
+
 def alternatives(detector: Detector) -> list[tuple[str, ...]]:
     return [(need,) if isinstance(need, str) else need for need in detector.needs]
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import click
 import pluggy
 
-from apneacheck.detectors import Detector
+from apneacheck.detectors import Detector, MakerRule
 from apneacheck.readers import Reader
 from apneacheck.writers import Writer
 
@@ -22,6 +22,12 @@ def apneacheck_readers() -> Iterable[Reader]:
 @hookspec
 def apneacheck_detectors() -> Iterable[Detector]:
     """Steps of the chain. The host orders them by what they need."""
+    raise NotImplementedError
+
+
+@hookspec
+def apneacheck_maker_rules() -> Iterable[MakerRule]:
+    """Makers' published rules. A detector gets the night's own as the input "maker_rule"."""
     raise NotImplementedError
 
 

@@ -59,7 +59,9 @@ def analyze_night(source: Source, setup: Setup) -> Done:
     tools = prepare(setup)
     try:
         with collect_notes() as notes:
-            scored = run_chain(load_night(source), tools.chain, setup.compare_with)
+            scored = run_chain(
+                load_night(source), tools.chain, setup.compare_with, tools.registry.rules
+            )
             scored = replace(scored, result=replace(scored.result, notes=tuple(notes)))
         # Apart from the night's notes, so that the tables are the same with and without a report.
         with collect_notes() as later:

@@ -21,7 +21,7 @@ from apneacheck.batch import Progress, score_batch
 from apneacheck.cache import Cache
 from apneacheck.chain import order_chain, run_chain
 from apneacheck.config import Config, read_config, require_known
-from apneacheck.detectors import Detector
+from apneacheck.detectors import Detector, MakerRule
 from apneacheck.discovery import find_sources
 from apneacheck.jobs import Setup, prepare, render
 from apneacheck.night import Night
@@ -110,16 +110,21 @@ def analyze(
 
 
 def score_night(
-    night: Night, *detectors: Detector, only: Sequence[str] = (), config: Config | None = None
+    night: Night,
+    *detectors: Detector | MakerRule,
+    only: Sequence[str] = (),
+    config: Config | None = None,
 ) -> ScoredNight:
     """Run the installed detectors, or the given ones and their inputs, on a night in memory."""
     registry = load_plugins()
-    given = {detector.name: detector for detector in detectors}
-    registry.detectors = [d for d in registry.detectors if d.name not in given] + list(detectors)
+    given = {part.name: part for part in detectors if isinstance(part, Detector)}
+    registry.detectors = [d for d in registry.detectors if d.name not in given] + [*given.values()]
+    registry.rules += [part for part in detectors if isinstance(part, MakerRule)]
     require_known(only, (detector.name for detector in registry.detectors), "only")
     with collect_notes() as notes:
-        chain = order_chain(registry.configured(config or {}).detectors, [*only, *given])
-        scored = run_chain(night, chain)
+        registry = registry.configured(config or {})
+        chain = order_chain(registry.detectors, [*only, *given])
+        scored = run_chain(night, chain, rules=registry.rules)
     return replace(scored, result=replace(scored.result, notes=tuple(notes)))
 
 

@@ -15,7 +15,7 @@ import pluggy
 
 from apneacheck import hooks
 from apneacheck.config import Config, configure, require_known
-from apneacheck.detectors import Detector
+from apneacheck.detectors import Detector, MakerRule
 from apneacheck.problems import CONTAINED, InputError, Note, describe_error
 from apneacheck.readers import Reader
 from apneacheck.writers import Writer
@@ -29,6 +29,7 @@ class Registry:
 
     readers: list[Reader] = field(default_factory=list)
     detectors: list[Detector] = field(default_factory=list)
+    rules: list[MakerRule] = field(default_factory=list)
     writers: list[Writer] = field(default_factory=list)
     commands: list[click.Command] = field(default_factory=list)
     origins: dict[tuple[type, str], str] = field(default_factory=dict)
@@ -37,7 +38,7 @@ class Registry:
 
     def configured(self, config: Config, file: Path | None = None) -> "Registry":
         where, folder = (str(file), file.resolve().parent) if file else ("The settings", Path.cwd())
-        parts: list[Reader | Detector] = [*self.readers, *self.detectors]
+        parts: list[Reader | Detector | MakerRule] = [*self.readers, *self.detectors, *self.rules]
         require_known(config, {part.name for part in parts}, where)
 
         def apply(part: Any) -> Any:
@@ -45,8 +46,12 @@ class Registry:
             settings = configure(part.settings, table, f"{where}, [{part.name}]", folder)
             return replace(part, settings=settings)
 
-        readers, detectors = list(map(apply, self.readers)), list(map(apply, self.detectors))
-        return replace(self, readers=readers, detectors=detectors)
+        return replace(
+            self,
+            readers=list(map(apply, self.readers)),
+            detectors=list(map(apply, self.detectors)),
+            rules=list(map(apply, self.rules)),
+        )
 
     def fail(self, plugin: str, error: BaseException) -> None:
         cause = describe_error(error).rstrip(".")
@@ -74,6 +79,7 @@ def load_plugins(files: Iterable[Path] = ()) -> Registry:
     offers: list[tuple[pluggy.HookCaller, type, list[Any]]] = [
         (manager.hook.apneacheck_readers, Reader, registry.readers),
         (manager.hook.apneacheck_detectors, Detector, registry.detectors),
+        (manager.hook.apneacheck_maker_rules, MakerRule, registry.rules),
         (manager.hook.apneacheck_writers, Writer, registry.writers),
         (manager.hook.apneacheck_commands, click.Command, registry.commands),
     ]

@@ -1,6 +1,5 @@
 """The table of nights, and the answer."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -144,16 +143,19 @@ def _without_ahi(results: list[NightResult]) -> Iterator[str]:
 
 
 def _caveats(results: list[NightResult]) -> Iterable[str]:
-    """Each sentence once, however many nights say it."""
-    sentences: dict[str, dict[str, None]] = defaultdict(dict)
+    """For each count and set of caveats, the fullest of the nights' notes."""
     titles = _titles(results)
-    for result in results:
-        for outcome in _outcomes(result, titles):
-            for metric in outcome.metrics:
-                if outcome.caveats and metric.name == "ahi" and metric.value is not None:
-                    parts = re.split(r"(?<=\.) (?=[A-Z])", metric.note)
-                    sentences[outcome.title] |= dict.fromkeys(filter(None, parts))
-    return (f"{title} AHI: {' '.join(said)}" for title, said in sentences.items() if said)
+    notes = [
+        (outcome, metric.note)
+        for result in results
+        for outcome in _outcomes(result, titles)
+        for metric in outcome.metrics
+        if outcome.caveats and metric.name == "ahi" and metric.value is not None and metric.note
+    ]
+    return {
+        (outcome.title, outcome.caveats): f"{outcome.title} AHI: {note}"
+        for outcome, note in sorted(notes, key=lambda pair: len(pair[1]))
+    }.values()
 
 
 def _answer(answer: Answer) -> Iterator[str]:

@@ -5,7 +5,7 @@ import textwrap
 
 import click
 
-from apneacheck.detectors import Detector, alternatives
+from apneacheck.detectors import Detector, MakerRule, alternatives
 from apneacheck.readers import Reader
 from apneacheck.registry import Registry
 from apneacheck.writers import Writer
@@ -19,6 +19,7 @@ def print_plugins(registry: Registry) -> None:
         ("Name", "Kind", "Origin", "Needs"),
         *((r.name, "reader", origins[Reader, r.name], r.about) for r in registry.readers),
         *((d.name, "detector", origins[Detector, d.name], _needs(d)) for d in registry.detectors),
+        *((r.name, "rule", origins[MakerRule, r.name], f"{r.maker} flow") for r in registry.rules),
         *((w.name, "writer", origins[Writer, w.name], "results") for w in registry.writers),
     ]
     widths = [max(len(row[column]) for row in rows) + 2 for column in range(3)]

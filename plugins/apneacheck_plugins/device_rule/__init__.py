@@ -1,13 +1,33 @@
 """Score the recorded flow by the rule that the machine's maker has published."""
 
-from apneacheck import Context, Detector, Findings, hookimpl
+from apneacheck import Context, Detector, Findings, MakerRule, hookimpl
 from apneacheck_plugins.device_rule.settings import Settings
 
 
 def _run(context: Context) -> Findings:
     from apneacheck_plugins.device_rule.findings import score
 
-    return score(context.night, context["device"], context["breaths"], context.settings)
+    return score(context)
+
+
+def _resmed(context: Context) -> Findings:
+    from apneacheck_plugins.device_rule.makers import resmed
+
+    return resmed(context)
+
+
+def _philips(context: Context) -> Findings:
+    from apneacheck_plugins.device_rule.makers import philips
+
+    return philips(context)
+
+
+@hookimpl
+def apneacheck_maker_rules() -> list[MakerRule]:
+    return [
+        MakerRule(name="resmed_rule", maker="ResMed", run=_resmed),
+        MakerRule(name="philips_rule", maker="Philips", run=_philips),
+    ]
 
 
 @hookimpl
@@ -20,6 +40,7 @@ def apneacheck_detectors() -> list[Detector]:
             about="Counts apneas and hypopneas in the recorded flow by the rule that the "
             "machine's maker has published, without looking at the machine's own flags.",
             needs=("device", "flow", "breaths"),
+            uses=("maker_rule",),
             headlines=("ahi",),
             comparison_rank=20,
             settings=Settings(),

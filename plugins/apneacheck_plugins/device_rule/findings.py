@@ -7,7 +7,7 @@ from functools import partial
 from apneacheck import (
     APNEA_KINDS,
     HYPOPNEA_KINDS,
-    Device,
+    Context,
     Event,
     Findings,
     Metric,
@@ -19,37 +19,25 @@ from apneacheck import (
 )
 from apneacheck_plugins.airway import type_apneas
 from apneacheck_plugins.breaths.breathing import Breathing
-from apneacheck_plugins.device_rule.modes import servo_ventilation, timed_breaths
-from apneacheck_plugins.device_rule.philips import score_philips
-from apneacheck_plugins.device_rule.resmed import score_resmed
-from apneacheck_plugins.device_rule.scoring import Scoring, touches
-from apneacheck_plugins.device_rule.settings import Settings
-from apneacheck_plugins.device_rule.stillness import without_moving_air
+from apneacheck_plugins.device_rule.scoring import touches
 
-SERVO_NOTE = (
-    "In ASV mode the machine adds breaths when yours fade, so a pause can show as a hypopnea or "
-    "not at all. As the machine does, this count then needs no obstructed breath for a hypopnea."
-)
-DRIVEN_NOTE = (
-    "This machine can start breaths for you, which hides pauses. Its published rule is adapted to "
-    "that here, and matches its flags only roughly."
-)
-UNCHECKED_NOTE = "Philips' rule has not been checked on a real card in this therapy mode."
-DRIVEN_MODES = ("ASV", "S/T")
-TIMED_SHARE = 0.02
 MIN_RATE_HZ = 4
 EDGE_S = 1.0
 LOW_COVERAGE = 0.75
 SHORTEST_H = 5 / 60  # One event in less time would give an index above 12.
 
 
-def score(night: Night, device: Device, breathing: Breathing, settings: Settings) -> Findings:
-    flow, scored = night.signals["flow"], breathing.scorable
+def score(context: Context) -> Findings:
+    night, breathing, rule = context.night, context["breaths"], context.get("maker_rule")
+    if rule is None:
+        maker = context["device"].maker
+        raise NotAssessable(f"needs the maker's published rule, which we lack for {maker}")
+    flow, scored = context["flow"], breathing.scorable
     if min(segment.rate for segment in flow) < MIN_RATE_HZ:
         raise NotAssessable(f"needs flow with at least {MIN_RATE_HZ} samples a second")
     if not scored:
         raise NotAssessable("needs flow that can be judged: the mask was off or leaked throughout")
-    scoring = _apply_rule(night, device, breathing, settings)
+    scoring = rule.run(replace(context, settings=rule.settings or context.settings))
     events = [event for event in scoring.events if not _obstacle(breathing, event.span)]
     events = [_doubted(event, breathing.waking) for event in _typed(night, events)]
     return Findings(
@@ -57,26 +45,9 @@ def score(night: Night, device: Device, breathing: Breathing, settings: Settings
         metrics=_metrics(events, scored.hours if scored.hours >= SHORTEST_H else None),
         notes=[*scoring.notes, *_coverage(scored, flow.spans)],
         scored=scored,
-        caveats=(),
+        caveats=scoring.caveats or (),
         explain=partial(_explain, scoring, breathing),
     )
-
-
-def _apply_rule(night: Night, device: Device, breathing: Breathing, settings: Settings) -> Scoring:
-    flow = night.signals["flow"]
-    if device.maker == "ResMed":
-        servo = servo_ventilation(night)
-        scoring = score_resmed(flow, breathing, servo, settings.resmed)
-        scoring = without_moving_air(scoring, flow, settings.resmed)
-        return replace(scoring, notes=[SERVO_NOTE] if servo else [])
-    if device.maker == "Philips":
-        driven = any(name in device.mode for name in DRIVEN_MODES)
-        timed = timed_breaths(night)
-        driven = driven or len(timed) > TIMED_SHARE * len(breathing.breaths)
-        scoring = score_philips(flow, breathing, timed, driven, settings.philips)
-        scoring = without_moving_air(scoring, flow, settings.philips)
-        return replace(scoring, notes=[DRIVEN_NOTE if driven else UNCHECKED_NOTE])
-    raise NotAssessable(f"needs the maker's published rule, which we lack for {device.maker}")
 
 
 def _obstacle(breathing: Breathing, span: Span) -> str:
@@ -140,8 +111,10 @@ def _metrics(events: Sequence[Event], hours: float | None) -> list[Metric]:
     ]
 
 
-def _explain(scoring: Scoring, breathing: Breathing, span: Span) -> str:
+def _explain(scoring: Findings, breathing: Breathing, span: Span) -> str:
     found = [event.span for event in scoring.events if touches(Spans((span,)), event.span)]
     if obstacle := _obstacle(breathing, Spans.of([span, *found])[0] if found else span):
         return f"{obstacle}, so nothing is counted here"
-    return "it is part of a longer event, which counts once" if found else scoring.explain(span)
+    if found:
+        return "it is part of a longer event, which counts once"
+    return scoring.explain(span) if scoring.explain else ""

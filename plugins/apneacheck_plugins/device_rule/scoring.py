@@ -16,7 +16,6 @@ class Scoring:
 
     events: Sequence[Event]
     explain: Callable[[Span], str]
-    notes: Sequence[str] = ()
 
 
 def latched(begins: Mask, lasts: Mask) -> tuple[Indices, Indices]:
