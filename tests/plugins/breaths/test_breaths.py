@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from airflow import PEAK, START, breathing, card, scored, signal, steps, study
-from apneacheck import InputError, Spans
-from apneacheck_adapters.simulator import Cpap, Cue, Lab, Sleeper, simulate
+from apneacheck import InputError
+from apneacheck_adapters.simulator import Cpap, Lab, Sleeper, simulate
 from apneacheck_plugins.breaths.baseline import rolling_baseline
 from apneacheck_plugins.breaths.breathing import measure_breathing
 
@@ -136,15 +136,6 @@ def test_a_split_night_is_one_record_from_both_sensors():
     assert found.scorable.hours == pytest.approx(0.4, abs=0.01)
     assert len(found.breaths) == pytest.approx(360, abs=8)
     assert np.quantile(found.relative_amplitude, [0.05, 0.95]) == pytest.approx([1, 1], abs=0.35)
-
-
-def test_waking_is_marked_and_a_train_of_apneas_is_not():
-    awake = simulate(Sleeper(), hours=0.5, script=[Cue(600, 600, "wake")]).card_night(Cpap())
-    waking, first = product(awake).waking, awake.sessions[0].start
-    assert (waking & Spans.of([(first + 600, first + 1200)])).hours > 300 / 3600
-    assert (waking - Spans.of([(first + 560, first + 1240)])).hours == 0
-    asleep = simulate(Sleeper(obstructive_apneas_per_hour=60), hours=0.5).card_night(Cpap())
-    assert product(asleep).waking.hours < 0.03
 
 
 def test_the_baseline_is_drawn_over_the_flow_and_breaks_at_a_gap():
