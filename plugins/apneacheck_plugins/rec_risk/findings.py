@@ -117,7 +117,8 @@ def _forecast(found: Envelopes, time: Spans, rules: RecRules) -> Findings:
 
 def _verdict(found: Envelopes, time: Spans, rules: RecRules) -> tuple[str, str]:
     """Met by what is surely central, or not met by the widest count. Else it says why neither."""
-    similarity = found.percent(found.without_cycles_of(found.obstructed | found.undecided), time)
+    central = found.without_cycles_of(found.obstructed | found.undecided) - found.flattened
+    similarity = found.percent(central, time)
     cai = found.per_hour(found.apneas, time)
     with_bursts = found.percent(found.similar_or_bursts, time)
     pauses = max(found.per_hour(events, time) for events in (found.pauses, found.effortless))

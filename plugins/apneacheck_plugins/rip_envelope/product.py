@@ -26,6 +26,7 @@ from apneacheck_plugins.rip_envelope.envelope import (
     spans_of,
     starting_in,
 )
+from apneacheck_plugins.rip_envelope.limitation import by_shape
 from apneacheck_plugins.rip_envelope.similarity import Clusters, find_clusters
 
 MIN_MINUTES = 5
@@ -44,7 +45,8 @@ class Envelopes:
     """Arrays are at RATE from `start`. Without `belts`, it all comes from a card's flow.
 
     `trace` is the sum of the belts, and `share` the depth over its baseline, on the belt that
-    fell less. `judged` is the time with a good signal, in sleep if `staged`.
+    fell less. `judged` is the time with a good signal, in sleep if `staged`. `flattened` and
+    `rounded` are the parts of the `similar` time whose breaths show that shape.
 
     `pauses` and `dips` are the paper's apneas and central hypopneas, which go by depth alone. In a
     study, `apneas` and `hypopneas` are those of them that are central, and `undecided` the pauses
@@ -65,6 +67,8 @@ class Envelopes:
     judged: Spans
     staged: bool
     too_slow: bool = False
+    flattened: Spans = NONE
+    rounded: Spans = NONE
     apneas: Spans = NONE
     hypopneas: Spans = NONE
     undecided: Spans = NONE
@@ -103,19 +107,22 @@ def spans_of_kind(events: Sequence[Event], *kinds: str) -> Spans:
 
 
 def describe_night(context: Context) -> Findings:
-    night, rules = context.night, context.settings
-    if night.device and (breathing := context.get("breaths")):
-        found = flow_envelopes(breathing.smooth, breathing.unscorable, rules)
+    night, rules, breathing = context.night, context.settings, context.get("breaths")
+    if night.device and breathing:
+        found = _with_shapes(
+            flow_envelopes(breathing.smooth, breathing.unscorable, rules), breathing
+        )
     elif night.device:
         raise NotAssessable("needs the breaths of the flow")
     elif missing := [name for role, name in NAMES.items() if role not in context.inputs]:
         raise NotAssessable(f"needs both effort belts, and found no working {' or '.join(missing)}")
     else:
         found = belt_envelopes(context["thorax"], context["abdomen"], night.sleep, rules)
-        if breathing := context.get("breaths"):
-            found = _where_flow_falls(found, breathing)
+        if breathing:
+            found = _with_shapes(_where_flow_falls(found, breathing), breathing)
         aasm = context.get("aasm")
-        found = _with_types(found, aasm.events if aasm else (), has_airflow=bool(breathing))
+        airflow = breathing.scorable if breathing else NONE
+        found = _with_types(found, aasm.events if aasm else (), airflow)
     if found.judged.hours * 60 < MIN_MINUTES:
         raise NotAssessable(f"needs {MIN_MINUTES} minutes of {found.basis} with a good signal")
     return Findings(products={"envelopes": found})
@@ -147,10 +154,15 @@ def _where_flow_falls(found: Envelopes, breathing: Breathing) -> Envelopes:
     return replace(found, pauses=Spans(tuple(pauses)))
 
 
-def _with_types(found: Envelopes, typed: Sequence[Event], *, has_airflow: bool) -> Envelopes:
+def _with_shapes(found: Envelopes, breathing: Breathing) -> Envelopes:
+    flattened, rounded = by_shape(found.similar, breathing)
+    return replace(found, flattened=flattened, rounded=rounded)
+
+
+def _with_types(found: Envelopes, typed: Sequence[Event], airflow: Spans) -> Envelopes:
     """A fifth of a recovery breath is still an effort, so a pause needs more to be central.
 
-    The belts must come to rest, and `aasm` must agree, if it has an airflow to go by.
+    The belts must come to rest, and `aasm` must agree, where it has `airflow` to go by.
     """
     obstructed, untyped = spans_of_kind(typed, *OBSTRUCTED), spans_of_kind(typed, "apnea")
     effortless = overlapping(
@@ -160,17 +172,15 @@ def _with_types(found: Envelopes, typed: Sequence[Event], *, has_airflow: bool) 
     at_rest = _at_rest(found)
     still = spans_of(at_rest, found.start, found.rules.min_event_s)
     rested = overlapping(unopposed, spans_of(at_rest, found.start, STILL_S), wanted=True)
-    if has_airflow:
-        agreed = overlapping(rested, effortless, wanted=True)
-    else:
-        agreed = overlapping(rested, untyped, wanted=False)
+    belts_alone = overlapping(rested, airflow | untyped, wanted=False)
+    agreed = overlapping(rested, effortless, wanted=True) | belts_alone
     apneas = NONE if found.too_slow else agreed
     undecided = overlapping(unopposed - apneas, still | untyped | effortless, wanted=True)
     # Efforts that grow against a closed airway wax like a central cycle, and are none.
     similar = found.without_cycles_of(spans_of_kind(typed, "obstructive_apnea"))
     taken = obstructed | untyped | apneas | undecided
     shallow = overlapping(found.dips | found.pauses, taken, wanted=False)
-    shallow &= found.without_cycles_of(obstructed)
+    shallow &= found.without_cycles_of(obstructed) - found.flattened
     return replace(
         found,
         similar=similar,

@@ -22,7 +22,7 @@ def apneacheck_detectors() -> list[Detector]:
             "long they were. A few minutes are common while falling asleep, and a narrowed airway "
             "can make such cycles too, with flattened breaths.",
             needs=("envelopes",),
-            uses=("aasm", "breaths", "device_rule"),
+            uses=("aasm", "device_rule"),
             headlines=("percent",),
             settings=PeriodicRules(),
         )

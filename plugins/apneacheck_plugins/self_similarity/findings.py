@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from apneacheck import Context, Event, Figure, Findings, Metric, Series, Spans
-from apneacheck_plugins.breaths.finder import Breaths
 from apneacheck_plugins.rip_envelope.envelope import RATE
 from apneacheck_plugins.rip_envelope.findings import parts_of
 from apneacheck_plugins.rip_envelope.product import Envelopes, unless_outweighed
@@ -26,8 +25,7 @@ def describe_night(context: Context) -> Findings:
     found: Envelopes = context["envelopes"]
     scorers = filter(None, map(context.get, ("aasm", "device_rule")))
     typed = [event for scorer in scorers for event in scorer.events]
-    breaths = breathing.breaths if (breathing := context.get("breaths")) else Breaths.join([])
-    episodes = list(find_episodes(found, typed, breaths, context.settings))
+    episodes = list(find_episodes(found, typed, context.settings))
     source = "" if found.belts else f" {ADAPTATION}"
     percents = [
         Metric(

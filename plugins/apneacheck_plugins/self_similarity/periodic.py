@@ -12,13 +12,10 @@ from statistics import median
 import numpy as np
 
 from apneacheck import Event, Span, Spans, find_runs
-from apneacheck_plugins.breaths.finder import Breaths
 from apneacheck_plugins.dsp import Floats, Mask
 from apneacheck_plugins.rip_envelope.envelope import RATE, analytic_depth
 from apneacheck_plugins.rip_envelope.product import OBSTRUCTED, Envelopes, spans_of_kind
 
-REDUCED = (0.25, 0.75)  # Of the deep breaths. Fainter ones have no shape beside the noise.
-ROUND, FLAT = 0.4, 0.6
 FAINT = 0.15  # Of a cycle's deep breaths.
 GAIN_CYCLES = 10
 
@@ -77,20 +74,8 @@ def duty_ratio(depth: Floats) -> float:
     return math.acos(max(2 * low - high, -1)) / math.pi
 
 
-def is_flow_limited(breaths: Breaths, span: Span, cycles: int) -> bool | None:
-    """Whether the waning and waxing breaths have flat tops. None if they show no clear shape."""
-    inside = breaths[slice(*breaths.start.searchsorted(span))]
-    if not len(inside):
-        return None
-    size = inside.amplitude / np.percentile(inside.amplitude, 90)
-    shapes = inside.flatness[(size > REDUCED[0]) & (size < REDUCED[1]) & (inside.flatness >= 0)]
-    if len(shapes) < cycles or ROUND <= np.median(shapes) < FLAT:
-        return None
-    return bool(np.median(shapes) >= FLAT)
-
-
 def find_episodes(
-    found: Envelopes, typed: Sequence[Event], breaths: Breaths, rules: PeriodicRules
+    found: Envelopes, typed: Sequence[Event], rules: PeriodicRules
 ) -> Iterator[Episode]:
     """`typed` are the scorers' events, whose kinds tell an open airway from a closed one."""
     clusters = found.clusters
@@ -107,7 +92,8 @@ def find_episodes(
         # A cluster's peak lies near its middle, so each event lies between two middles.
         peaks = np.r_[start[first] - cycle_s / 2, middles[own], end[last - 1] + cycle_s / 2]
         paused, dipped, is_open, is_closed = (_between(events, peaks) for events in signs)
-        limited = is_flow_limited(breaths, span, last - first)
+        flattened, rounded = found.flattened.contains(peaks[2]), found.rounded.contains(peaks[2])
+        limited = bool(flattened) if flattened or rounded else None
         central, possible = _types(is_open, is_closed, limited, by_effort=bool(found.belts))
         counted = (paused | dipped) & (
             cycle_s >= rules.cheyne_stokes_cycle_s
