@@ -92,7 +92,7 @@ def use_the_app():
         raise TimeoutError(status)
 
     found = json.loads(ask("api/places"))
-    assert "E:" in json.dumps(found["suggested"]).upper(), found
+    assert found["suggested"]["path"] == "E:\\", found
     ask("api/check", {"place": found["suggested"], "period": "all"})
     wait()
     [report] = DRIVE_C.glob("users/*/Documents/**/report.html")

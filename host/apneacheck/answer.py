@@ -175,16 +175,17 @@ def _weigh(tally: Answer) -> tuple[Word, str]:
         why = tally.passed_over if 2 * tally.left_out.get("apnea", 0) < every else ""
         return "leaves out events", f"{left_out} {why}".strip()
     if false > every and reported >= BANDS[0] and moves(every, false, Z_95):
-        rate = _per_hour(false / tally.hours)
-        return "counts too many", f"{flags} The others add {rate} to its AHI."
+        which, rate = "The others" if tally.borne_out else "They", _per_hour(false / tally.hours)
+        return "counts too many", f"{flags} {which} add {rate} to its AHI."
     if moves(0, false):
         return "cannot tell", f"{flags} {left_out} That does not settle it either way."
     if moves(strong, 0):
         return "cannot tell", f"{left_out} That may matter, or may be chance."
     if moves(every, 0):
         return "cannot tell", f"{left_out} That evidence is too weak to decide."
-    if changes_the_picture(*sorted((flagged, reported))):
-        return "cannot tell", "The time that could be checked is unlike the rest of the night."
+    if reported > flagged and changes_the_picture(flagged, reported):
+        rates = f"They come to {flagged:.1f} an hour, but it reports {reported:.1f} for the night"
+        return "cannot tell", f"{flags} {rates}: much of that lies where we could not check."
     return "holds", f"{flags} Too little was left out to change the picture."
 
 
@@ -208,7 +209,7 @@ def _on_left_out(tally: Answer) -> str:
         "apnea": "pauses in breathing",
         "oxygen": "dips in breathing that were followed by a fall in oxygen",
         "periodic": f"shallow dips in {time} of periodic breathing",
-        "recovery": "dips known only by the large breath that ended them, which is a proxy",
+        "recovery": "dips known only by a proxy, the large breath that ended them",
     }
     parts = [
         f"{_share(count / every)} {what[evidence]}"

@@ -154,3 +154,19 @@ def test_plugins_that_need_each_other_are_named(night):
     ).result
     assert list(result.outcomes) == ["c"]
     assert "a, b need each other" in result.failures[0]
+
+
+@pytest.mark.parametrize(
+    ("said", "declared", "caveats"),
+    [
+        ("A proxy for an arousal.", None, ("proxy",)),
+        ("This is not a proxy.", None, ()),
+        ("It replaces a proxy.", (), ()),
+        ("", ("uncalibrated",), ("uncalibrated",)),
+    ],
+)
+def test_caveats_are_declared_and_only_old_plugins_are_searched_for_words(said, declared, caveats):
+    from airflow import breathing, card
+
+    mine = Detector(name="mine", run=lambda context: Findings(notes=[said], caveats=declared))
+    assert score_night(card(breathing()), mine).result.outcomes["mine"].caveats == caveats
