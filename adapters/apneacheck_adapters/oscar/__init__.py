@@ -4,7 +4,13 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from apneacheck import Reader, ReadOptions, Source, hookimpl, note
-from apneacheck_adapters.oscar.layout import ALL_DISABLED, ALL_MOVED, data_in, is_oscar_file
+from apneacheck_adapters.oscar.layout import (
+    ALL_DISABLED,
+    ALL_MOVED,
+    data_in,
+    database_above,
+    is_oscar_file,
+)
 from apneacheck_adapters.oscar.places import usual_places
 from apneacheck_adapters.philips.days import DayRule
 
@@ -16,6 +22,7 @@ def apneacheck_readers() -> list[Reader]:
             name="oscar",
             about="an OSCAR data folder or profile",
             claims=is_oscar_file,
+            claims_folder=lambda folder: database_above(folder) is not None,
             find=_find,
             extend=_without_empty_nights,
             protects=data_in,

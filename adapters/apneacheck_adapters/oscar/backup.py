@@ -13,11 +13,22 @@ from apneacheck_adapters.resmed.summary import read_summaries
 
 
 def daily_summaries(device: Path) -> dict[date, DailySummary]:
-    """From the latest STR.edf. If it is damaged, the card's reader says so."""
+    """From STR.edf and its earlier copies; the fuller account of a day wins.
+
+    If one is damaged, the card's reader says so.
+    """
     backup = children(device).get("backup")
-    for file in children(backup).values() if backup else ():
+    files = children(backup) if backup else {}
+    earlier = children(files["str_backup"]) if "str_backup" in files else {}
+    summaries: dict[date, DailySummary] = {}
+    for file in (*earlier.values(), *files.values()):
         with suppress(InputError):
             if kind_of(file) == "STR" and (header := peek(file)) and header.start:
                 days = read_summaries(file, header.start, is_series_11=header.is_series_11)
-                return {night: DailySummary(day.sessions, day.ahi) for night, day in days.items()}
-    return {}
+                summaries |= {
+                    night: DailySummary(day.sessions, day.ahi)
+                    for night, day in days.items()
+                    if night not in summaries
+                    or day.sessions.hours >= summaries[night].sessions.hours
+                }
+    return summaries

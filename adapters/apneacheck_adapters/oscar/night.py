@@ -153,8 +153,11 @@ def _scoring(parts: Sequence[Part], plan: Plan) -> tuple[Spans, Reference]:
     flags = [replace(f, start=f.start + part.offset) for part in parts for f in part.flags]
     doubt = next((part.doubt for part in parts if part.doubt), "")
     has_details = any(part.traces is not None for part in parts)
-    if plan.day and has_details:
-        return reconcile(used, flags, plan.day, doubt)  # OSCAR may have read a half-copied card.
+    if plan.day and has_details:  # OSCAR may have imported a half-copied card.
+        listed, reference = reconcile(used, flags, plan.day, doubt)
+        if listed != used or not reference.complete:
+            return listed, reference
+        doubt = ""
     if doubt and has_details:
         note(f"{doubt} The flags were therefore not judged. {REMEDY}")
     if not plan.machine.has_flag_times:

@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from apneacheck import Event, Span, Spans, note
-from apneacheck_adapters.copies import DOUBLED, ROUNDING_S, delays_after_setback
+from apneacheck_adapters.copies import ROUNDING_S, delays_after_setback
 from apneacheck_adapters.oscar.channels import Traces
 from apneacheck_adapters.oscar.detail import FLOW, Trace
 from apneacheck_adapters.oscar.resmed_clock import ZONE_STEP_S
 from apneacheck_adapters.oscar.session import moved
 from apneacheck_adapters.oscar.summary import Summary
 
+TWICE = "Some time of use was found twice in OSCAR's sessions, and counts once."
 TELLING_SAMPLES = 500
 TELLING_LEVELS = 10  # Fewer different values are a machine at rest, which looks alike anywhere.
 
@@ -49,7 +50,7 @@ def without_overlaps(parts: Sequence[Part], maker: str) -> list[Part]:
         rest: Part | None = part
         for other in kept:
             if rest and (offset := _offset_as_copy(rest, other, maker)) is not None:
-                note(DOUBLED)
+                note(TWICE)
                 rest = _beyond(rest._replace(offset=offset), other)
         kept += [rest] if rest else []
     worn = sorted((part for part in kept if part.mask_on), key=lambda part: part.number)

@@ -124,6 +124,8 @@ def test_a_half_copied_card_that_oscar_imported_is_held_against_the_machines_sum
     flags = tuple(Event(EVENING + time, 15, "obstructive_apnea") for time in range(300, HOUR, 600))
     night = replace(night, reference=replace(night.reference, events=flags))
     write_card(device / "Backup", [night], serial=SERIAL)
+    (device / "Backup" / "STR_Backup").mkdir()  # Where OSCAR keeps days that have left STR.edf.
+    (device / "Backup" / "STR.edf").rename(device / "Backup" / "STR_Backup" / "STR-20260110.edf")
     write(device, 1, EVENING, flags=False)
     oximeter = profiles.write_device(tmp_path / "old", "Viatom", kind=2)  # So OSCAR's copy wins.
     profiles.write_session(oximeter, lists=[Listed(SPO2, [96] * 99, step_ms=4000)], kind=2)

@@ -133,6 +133,28 @@ def test_an_oximeter_of_another_profile_stays_there(old, new, device):
     assert "spo2" not in read(database).nights[0].signals
 
 
+def test_a_dreamstation_2_is_read_in_spite_of_its_encrypted_backup(old, new, device):
+    folder = profiles.write_device(old, "PRS1", "Philips Respironics", "D1")
+    profiles.write_session(folder)
+    (home := folder / "Backup" / "P-SERIES" / "1234ABCD" / "p0").mkdir(parents=True)
+    (home / "00000001.B05").write_bytes(bytes.fromhex("0d00010001002400"))
+    convert(old, new)
+    assert (len(read(new).nights), read(new).failures) == (3, [])
+    assert read(new / folder.relative_to(old)).night.device.maker == "Philips"
+
+
+def test_a_profiles_folder_gives_its_own_nights_alone(old, new, device):
+    profiles.write_session(profiles.write_device(old, serial="77"), start=EVENING + 5 * DAY)
+    script = "INSERT INTO profiles VALUES (2, 'Zoë', 'active'); UPDATE machines SET profile_id = id"
+    change(database := convert(old, new), script)
+    for name in ("Erika Mustermann", "Zoë"):
+        (new / "Profiles" / name).mkdir(parents=True)
+    assert bedtimes(read(new / "Profiles" / "Erika Mustermann")) == [0, DAY]
+    assert bedtimes(read(new / "Profiles" / "Zoë")) == [5 * DAY]
+    for paths in ([new / "Profiles"], [database, new / "Profiles" / "Zoë"]):
+        assert bedtimes(read(*paths)) == [0, DAY, 5 * DAY]
+
+
 @pytest.mark.parametrize(
     "name", ["Zoë 睡眠 #1 100%25 & co", *(["why?mode=rw"] if os.name == "posix" else [])]
 )
