@@ -16,9 +16,10 @@ from apneacheck_plugins.report.rows import NORMAL_BELOW, WHOLE_NIGHT_HOURS, Row,
 
 NIGHTS_EACH_SIDE = 60  # Nights further from the change differ for too many other reasons.
 HOW_TO_READ = (
-    "Each AHI is the average of the nights with 2 hours or more. The range under it is where the "
-    "long-run average probably lies (95%), and needs 3 nights. The central share is the part of "
-    "our apneas in which the airway was open. Only the settings that are listed are compared."
+    "Each night of 2 hours or more counts alike here. The range under an AHI is where its average "
+    "over many nights probably lies (95%). It needs 3 nights, and is very wide until there are "
+    "more. The central share is the part of our apneas in which the airway was open. Only the "
+    "settings that are listed are compared."
 )
 
 

@@ -8,16 +8,9 @@ from typing import NamedTuple
 from apneacheck import Figure, Metric, NightResult, Outcome, ScoredNight
 from apneacheck_plugins.report.digest import Group
 from apneacheck_plugins.report.rows import MAKERS_RULE
-from apneacheck_plugins.report.words import amount, is_finding
+from apneacheck_plugins.report.words import amount, is_finding, warning_for
 
 METRICS_IN_SIGHT = 4
-WARNINGS = {
-    "proxy": "uses a proxy",
-    "uncalibrated": "uncalibrated",
-    "adaptation": "an adaptation",
-    "simulated": "rests on simulated data",
-    "too low": "probably too low",
-}
 
 
 class Section(NamedTuple):
@@ -65,12 +58,7 @@ def why_folded(result: NightResult, name: str) -> str:
         return "no result"
     is_compared = result.comparison and result.comparison.detector == name
     counts = is_compared or "ahi" in outcome.headlines
-    return warning_for(outcome) if result.device and not counts else ""
-
-
-def warning_for(outcome: Outcome) -> str:
-    """A word or two for beside a graph, where the detector's own notes would not fit."""
-    return ", ".join(WARNINGS[caveat] for caveat in outcome.caveats)
+    return warning_for(outcome.caveats) if result.device and not counts else ""
 
 
 def typical(group: Group, detector: str, metric: Metric) -> str:

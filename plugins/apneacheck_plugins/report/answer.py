@@ -5,12 +5,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from apneacheck import Agreement, Verdict, pool
+from apneacheck import Agreement, Answer, Verdict, pool
 from apneacheck_plugins.report.digest import Group
 from apneacheck_plugins.report.meanings import Meaning, meaning_of
 from apneacheck_plugins.report.rows import (
     ALARMS,
     MAKERS_RULE,
+    PERIODIC_METHOD,
     SLEEP_LAB_RULE,
     TONES,
     WHOLE_NIGHT_HOURS,
@@ -52,6 +53,7 @@ CENTRAL_MEANING = (
 )
 SPLIT_NIGHT = ("diagnostic", "treatment")
 MANY_EVENTS = 20
+NEARLY_ALL = 0.9
 
 
 class Tile(NamedTuple):
@@ -78,7 +80,7 @@ class Opening:
     tiles: Sequence[Tile]
     meaning: Meaning | None
     other_counts: Sequence[Tile]
-    central: str
+    patterns: str
     agreement: Agreement | None
     confusion: Counter[tuple[str, str]]
 
@@ -105,12 +107,12 @@ def opening_of(group: Group) -> Opening:
         headline=headline,
         finding=finding,
         certainty=certainty,
-        coverage=_coverage(group),
+        coverage=sentences([_coverage(group), _hours_checked(group.answer)]),
         exceptions=exceptions,
         tiles=tiles,
         meaning=meaning,
         other_counts=[_rule_tile(group, rule) for rule in group.rules if rule != group.our_rule],
-        central=_central_share(group),
+        patterns=sentences([_central_share(group), _periodic_breathing(group)]),
         agreement=pooled.agreement if pooled.hours else None,
         confusion=pooled.confusion,
     )
@@ -122,17 +124,22 @@ def _machine_headline(group: Group, exceptions: Sequence[Row]) -> Badge:
         return Badge(MACHINE_HEADLINES[answer.answer], ALARMS.get(answer.answer, "unsure"))
     if exceptions:
         return Badge(f"{holds} on average, but not on every night", "neutral")
-    if is_part(answer.hours, answer.hours_used):
-        holds += " in the part that we could check"
-    if not is_low(answer.machine_ahi):
-        return Badge(f"{holds}, but it is not low", "neutral")
-    if not is_low(answer.ahi):
-        return Badge(f"{holds}, but our count is a little over the limit of 5", "neutral")
+    are_others_high = is_low(answer.machine_ahi) and not is_low(_machine_average(group.rows))
+    if are_others_high or is_part(answer.hours, answer.hours_used):
+        return Badge(f"{holds} in the part that we could check{_if_not_low(answer)}", "neutral")
+    if not_low := _if_not_low(answer):
+        return Badge(holds + not_low, "neutral")
+    if any(group.our_rule in row.too_low for row in group.basis):
+        return Badge(f"{holds}, as far as we can see", "neutral")
     if _bad_night(group):
         return Badge(f"{holds}, and it is low on average", "neutral")
-    if is_part(answer.hours, answer.hours_used) or any(row.too_low for row in group.basis):
-        return Badge(holds, "neutral")
     return Badge(f"{holds}, and it is low", "agrees")
+
+
+def _if_not_low(answer: Answer) -> str:
+    if not is_low(answer.machine_ahi):
+        return ", but it is not low"
+    return "" if is_low(answer.ahi) else ", but our own count is not under 5"
 
 
 def _machine_finding(group: Group) -> str:
@@ -250,17 +257,29 @@ def _coverage(group: Group) -> str:
     return sentences(parts)
 
 
+def _hours_checked(answer: Answer) -> str:
+    """Where much more went unchecked, the answer's own reason says so."""
+    if is_part(answer.hours, answer.hours_used) or answer.hours >= NEARLY_ALL * answer.hours_used:
+        return ""
+    return f"we could check {tenths(answer.hours)} of the {hours(answer.hours_used)} of use"
+
+
+def _machine_average(rows: Sequence[Row]) -> float | None:
+    return average(rows, lambda row: row.reference_ahi, lambda row: row.hours)
+
+
 def _reference_tile(group: Group) -> list[Tile]:
-    value = average(
-        group.basis, lambda r: r.reference_ahi, lambda r: r.hours if group.is_machine else 1
-    )
     if not group.is_machine:
+        value = average(group.basis, lambda row: row.reference_ahi, lambda row: 1)
         meaning = "The count of the person or program that scored the study."
         return [] if value is None else [Tile("The scorer said", "Scorer's AHI", value, meaning)]
-    details, answer = [], group.answer
-    if value is not None and answer.hours and is_part(answer.hours, answer.hours_used):
+    details, answer, value = [], group.answer, _machine_average(group.basis)
+    if value is not None and 0 < answer.hours < NEARLY_ALL * answer.hours_used:
         flagged = (answer.borne_out + answer.not_borne_out) / answer.hours
-        details.append(f"in the hours that we could check, it flagged about {tenths(flagged)}")
+        if abs(flagged - value) > max(1, value / 10):
+            details.append(f"in the hours that we could check, it counted about {tenths(flagged)}")
+    if tenths(overall := _machine_average(group.rows)) != tenths(value):
+        details.append(f"over all {group.nights(len(group.rows))}, it said {tenths(overall)}")
     # A low average must not hide a bad night.
     if is_low(value) and (worst := _bad_night(group)):
         details.append(f"its highest night was {worst.name}, with {tenths(worst.reference_ahi)}")
@@ -308,3 +327,18 @@ def _central_share(group: Group) -> str:
             parts.append(f"{percent(central / typed)} by {who} ({central:,} of {typed:,})")
     shares = f"Of the apneas with a known type, the central share is {', and '.join(parts)}."
     return f"{shares} {CENTRAL_MEANING}" if parts else ""
+
+
+def _periodic_breathing(group: Group) -> str:
+    if not group.answer.left_out.get("periodic"):
+        return ""
+    whole, limited, unlimited = (
+        sum(row.number(PERIODIC_METHOD, f"periodic{part}_minutes") or 0 for row in group.checked)
+        for part in ("", "_limited", "_unlimited")
+    )
+    most = "In most of the periodic breathing, the breaths"
+    if 2 * limited > whole:
+        return f"{most} have flattened tops, which is a sign of a narrowed airway."
+    if 2 * unlimited > whole:
+        return f"{most} keep their round shape, so we see no sign of a narrowed airway."
+    return ""

@@ -16,6 +16,7 @@ from apneacheck_plugins.report.words import (
     is_finding,
     period,
     split_sentences,
+    warning_for,
     without_particulars,
 )
 
@@ -66,6 +67,7 @@ class Analysis:
     about: str
     headlines: tuple[str, ...]
     done: int = 0
+    warnings: set[str] = field(default_factory=set)
     has_results: bool = False
     metrics: dict[str, Metric] = field(default_factory=dict)
     known: Counter[str] = field(default_factory=Counter)
@@ -75,6 +77,7 @@ class Analysis:
 
     def add(self, outcome: Outcome, row: Row) -> None:
         self.done += outcome.status == "done"
+        self.warnings.update(outcome.caveats)
         self.has_results |= bool(outcome.events or outcome.metrics)
         self.events.update(event.kind for event in outcome.events)
         if outcome.status == "skipped":
@@ -85,6 +88,12 @@ class Analysis:
                 self.known[metric.name] += 1
                 for part in split_sentences(metric.note):
                     self.caveats.setdefault(metric.name, Remarks()).add(part.rstrip("."), row)
+
+    @property
+    def heading(self) -> str:
+        """With its caveats, unless they stand beside its AHI."""
+        warning = "" if self.is_rule else warning_for(sorted(self.warnings))
+        return f"{self.title} ({warning})" if warning else self.title
 
     @property
     def is_rule(self) -> bool:

@@ -19,6 +19,7 @@ SECONDS_AROUND, SECONDS_AROUND_CYCLES = 50, 140
 RATE_HZ = 5  # Enough for breaths, and too slow for the machine's ripple, which would distract.
 HOW_TO_READ = "Each wave is one breath: up is in, and down is out. A flat stretch is a pause."
 OURS = "Our count"
+BELTS = ("belt_sum", "thorax", "abdomen")
 
 Load = Callable[[int], tuple[NightResult, Signals]]
 
@@ -34,6 +35,7 @@ class Excerpt(NamedTuple):
     flow: Sequence[Segment]
     lanes: Mapping[str, Sequence[Event]]
     shaded: Sequence[Span]
+    signal: str = "Airflow"
 
     @property
     def when(self) -> str:
@@ -103,16 +105,20 @@ def _in_turn(lists: Sequence[Sequence[Example]]) -> list[Example]:
 
 
 def _of_event(group: Group, example: Example, load: Load) -> Iterator[Excerpt]:
-    case, (result, signals) = example.case, load(example.row.index)
+    """On the sensor that we scored it on, since another may not show it."""
+    case, row = example.case, example.row
+    result, signals = load(row.index)
     around = SECONDS_AROUND_CYCLES if case.evidence == "periodic" else SECONDS_AROUND
     window = Span(case.span.start - around, case.span.end + around)
-    if flow := _airflow(signals, window):
+    sensor = case.event.details.get("sensor")
+    roles = BELTS if sensor == "belts" else sorted(AIRFLOW, key=lambda role: role != sensor)
+    if flow := _first_recorded(signals, roles, window):
         lanes = _lanes(group, result, window)
-        shaded = [extent(event) for event in lanes[OURS]] if case.evidence else [case.span]
-        heading = case.heading(group.other)
-        yield Excerpt(
-            heading, case.reason, example.row, case.span.start, window, flow, lanes, shaded
-        )
+        left_out = result.audit.left_out if result.audit and case.evidence else ()
+        shaded = [item.event.span for item in left_out if item.event in lanes[OURS]] or [case.span]
+        texts = case.heading(group.other), case.reason
+        signal = "Belts" if sensor == "belts" else "Airflow"
+        yield Excerpt(*texts, row, case.span.start, window, flow, lanes, shaded, signal)
 
 
 def _of_calm(group: Group, load: Load) -> Iterator[Excerpt]:
@@ -124,14 +130,14 @@ def _of_calm(group: Group, load: Load) -> Iterator[Excerpt]:
     start, end = max(free, key=lambda span: span.end - span.start, default=Span(0, 0))
     middle = (start + end) / 2
     window = Span(middle - SECONDS_AROUND, middle + SECONDS_AROUND)
-    if flow := _airflow(signals, window):
+    if flow := _first_recorded(signals, AIRFLOW, window):
         reason = "This is the middle of the night's longest stretch without one."
         lanes = _lanes(group, result, window)
         yield Excerpt("Breathing without an event", reason, row, None, window, flow, lanes, ())
 
 
-def _airflow(signals: Signals, window: Span) -> list[Segment]:
-    parts = (signals[role].between(*window) for role in AIRFLOW if role in signals)
+def _first_recorded(signals: Signals, roles: Sequence[str], window: Span) -> list[Segment]:
+    parts = (signals[role].between(*window) for role in roles if role in signals)
     return [slowed(part, RATE_HZ) for part in next(filter(None, parts), ())]
 
 

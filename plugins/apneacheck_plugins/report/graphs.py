@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from apneacheck import ROLES, Figure, Findings, Heatmap, ScoredNight, Segment, Series, Signal
 from apneacheck_plugins.dsp import block_means
-from apneacheck_plugins.report.analyses import warning_for, why_folded
+from apneacheck_plugins.report.analyses import why_folded
 from apneacheck_plugins.report.bundle import Bundle, Json, round_step
+from apneacheck_plugins.report.words import warning_for
 
 COLOURS = ("#d55e00", "#0072b2", "#00875f", "#a3368f", "#8a6d1f", "#52606d")
 LAST_TIME = 1e11  # A browser's calendar ends not far beyond.
@@ -71,7 +72,7 @@ def graphs_of(scored: ScoredNight, bundle: Bundle, thinning: int) -> list[Json]:
             graph["layers"].append(_series_layer(series, colour, bundle, thinning))
         else:
             outcome = scored.result.outcomes[name]
-            parts = (series.unit, outcome.title, warning_for(outcome))
+            parts = (series.unit, outcome.title, warning_for(outcome.caveats))
             hint = ", ".join(str(part) for part in parts if part and part != series.label)
             layer = _series_layer(series, "#0f8b8d", bundle, thinning)
             shown = not why_folded(scored.result, name)

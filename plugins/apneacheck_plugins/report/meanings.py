@@ -49,6 +49,10 @@ _BY_ANSWER = {
         "If you feel tired or unwell, or either figure worries you, bring the PDF as it is.",
     ),
 }
+_NEITHER_IS_LOW = (
+    "We cannot say which figure is closer, but neither is under 5, which is the "
+    "range that is usually called normal."
+)
 _MENTION_PERIODIC = " Mention the periodic breathing, which swells and fades in cycles."
 _MENTION_NIGHTS = " Point out the nights on which the AHI did not hold."
 
@@ -57,6 +61,8 @@ def meaning_of(answer: Answer, *, has_exceptions: bool) -> Meaning:
     meaning = _BY_ANSWER[answer.answer]
     if answer.answer == "holds" and is_low(answer.machine_ahi, answer.ahi):
         meaning = _HOLDS_AND_LOW
+    if answer.answer == "cannot tell" and not (is_low(answer.machine_ahi) or is_low(answer.ahi)):
+        meaning = meaning._replace(does=_NEITHER_IS_LOW, show=_BY_ANSWER["holds"].show)
     if has_exceptions:
         return meaning._replace(show=meaning.show + _MENTION_NIGHTS)
     if answer.answer == "leaves out events" and answer.left_out.get("periodic"):

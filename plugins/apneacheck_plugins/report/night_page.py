@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from apneacheck import Event, NightResult, ScoredNight, note
-from apneacheck_plugins.report.analyses import Section, sections_of, warning_for, why_folded
+from apneacheck_plugins.report.analyses import Section, sections_of, why_folded
 from apneacheck_plugins.report.answer import opening_of
 from apneacheck_plugins.report.bundle import Bundle, Json, Packed
 from apneacheck_plugins.report.cases import (
@@ -24,7 +24,7 @@ from apneacheck_plugins.report.kinds import in_order, look_of
 from apneacheck_plugins.report.rendering import render
 from apneacheck_plugins.report.rows import MAKERS_RULE, page_of
 from apneacheck_plugins.report.withheld import without_withheld
-from apneacheck_plugins.report.words import capital, sentence
+from apneacheck_plugins.report.words import capital, sentence, warning_for
 
 CARD_BYTES, STUDY_BYTES = 1_500_000, 6_000_000
 THINNINGS = (1, 2, 4, 8)
@@ -135,7 +135,7 @@ def _lanes(scored: ScoredNight, group: Group, cases: Sequence[Case]) -> Iterator
         if not is_main and {event.kind for event in outcome.events} == {"unscorable"}:
             yield Lane(look_of("unscorable").name, outcome.events)
         elif is_main or outcome.events:
-            title, hint = outcome.title, warning_for(outcome)
+            title, hint = outcome.title, warning_for(outcome.caveats)
             if name == group.our_rule:  # Its caveats stand beside its AHI.
                 title, hint = OURS, outcome.title
             yield Lane(

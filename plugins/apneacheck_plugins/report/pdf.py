@@ -151,7 +151,7 @@ def _second_page(chapter: Chapter) -> Page:
             if counts.f1 is not None
             else "Neither side counted an event."
         )
-    page.write(opening.central, 8.5)
+    page.write(opening.patterns, 8.5)
     if chapter.across:
         write_across_nights(page, chapter.across)
     elif settings := group.rows[-1].settings:
@@ -183,7 +183,7 @@ def _further_figures(group: Group) -> deque[tuple[str, str]]:
     return deque(
         (
             f"{words.label_of(metric)}: {typical(group, name, metric)}",
-            words.sentences([analysis.title, *analysis.caveat(metric.name)]),
+            words.sentences([analysis.heading, *analysis.caveat(metric.name)]),
         )
         for name in group.in_reading_order
         for analysis in [group.analyses[name]]

@@ -27,7 +27,7 @@ def draw_excerpt(page: Page, excerpt: Excerpt) -> None:
     middle = page.y + FLOW_HEIGHT / 2 + 1
     for span in excerpt.shaded:
         page.line(across(np.clip(span, start, end)), [middle] * 2, "#fff3cd", FLOW_HEIGHT)
-    page.label(left - 4, middle, "Airflow", ha="right")
+    page.label(left - 4, middle, excerpt.signal, ha="right")
     up = Scale(*excerpt.limits, page.y + FLOW_HEIGHT, page.y + 2)
     for part in excerpt.flow:
         page.line(across(part.times), up(part.samples), INK, 0.6)

@@ -23,13 +23,17 @@ from apneacheck import (
 from apneacheck_plugins.report.words import capital, day, settings_of
 
 SLEEP_LAB_RULE, MAKERS_RULE = "aasm", "device_rule"
-SLEEP_LAB_METRICS = (
-    "apnea_index",
-    "every_dip_ahi",
-    "central_share",
-    "diagnostic_ahi",
-    "treatment_ahi",
-)
+PERIODIC_METHOD = "self_similarity"
+FURTHER_METRICS = {
+    SLEEP_LAB_RULE: (
+        "apnea_index",
+        "every_dip_ahi",
+        "central_share",
+        "diagnostic_ahi",
+        "treatment_ahi",
+    ),
+    PERIODIC_METHOD: ("periodic_minutes", "periodic_limited_minutes", "periodic_unlimited_minutes"),
+}
 MAX_LEADING = 12
 WELL_CHECKED = 0.75
 LEAST_HOURS = 0.1
@@ -158,7 +162,7 @@ def leading_metrics(outcome: Outcome) -> list[Metric]:
 
 
 def _kept_metrics(detector: str, outcome: Outcome) -> list[Metric]:
-    more = SLEEP_LAB_METRICS if detector == SLEEP_LAB_RULE else ()
+    more = FURTHER_METRICS.get(detector, ())
     return leading_metrics(outcome) + [metric for metric in outcome.metrics if metric.name in more]
 
 

@@ -25,6 +25,13 @@ TERMS = {
     "arousal": "an arousal is a brief waking",
     "proxy": "a proxy stands in for something that was not measured",
 }
+WARNINGS = {
+    "proxy": "uses a proxy",
+    "uncalibrated": "uncalibrated",
+    "adaptation": "an adaptation",
+    "simulated": "rests on simulated data",
+    "too low": "probably too low",
+}
 UNKNOWN = "unknown"
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
@@ -122,6 +129,11 @@ class Once:
         new = [part for part in dict.fromkeys(split_sentences(text)) if part not in self._said]
         self._said.update(new)
         return " ".join(new)
+
+
+def warning_for(caveats: Iterable[str]) -> str:
+    """A word or two for beside a title, where the detector's own notes would not fit."""
+    return ", ".join(WARNINGS.get(caveat, caveat) for caveat in caveats)
 
 
 def is_finding(value: float | str | None) -> bool:

@@ -19,6 +19,7 @@ from report_nights import (
     report_of,
     rule,
     stranger,
+    summary_day,
     text_of,
 )
 
@@ -127,3 +128,27 @@ def test_a_count_that_is_too_low_says_so_beside_the_figure(page_of):
 
 def test_a_run_without_the_check_says_so():
     assert "was left out of this run" in overview([make_night(flags=FEW)], [rule(FEW)])
+
+
+def test_one_good_night_does_not_vouch_for_a_year_of_high_ones():
+    nights = [*(summary_day(day, 12.0) for day in range(9)), make_night(9, flags=FEW[:8])]
+    text = first_screen(report_of(nights, audited(FEW[:8]))["report.html"])
+    assert "holds in the part that we could check" in text
+    assert "Over all 10 nights, it said 11.0" in text
+    assert TICK not in text
+
+
+def test_cannot_tell_does_not_hide_that_both_figures_are_high(page_of):
+    night = make_night(flags=MANY[:24])
+    text = first_screen(page_of(night, audited(range(4, 204), evidence="recovery")))
+    assert "We cannot tell" in text
+    assert "neither is under 5" in text
+
+
+@pytest.mark.parametrize(
+    ("part", "said"), [("limited", "flattened tops"), ("unlimited", "round shape")]
+)
+def test_periodic_breathing_is_told_with_or_without_flow_limitation(part, said):
+    metrics = [Metric("periodic_minutes", 90), Metric(f"periodic_{part}_minutes", 60)]
+    method = replace(stranger(Findings(metrics=metrics)), name="self_similarity")
+    assert said in overview([make_night()], [*audited(MANY, evidence="periodic"), method])

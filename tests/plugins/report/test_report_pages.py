@@ -24,6 +24,7 @@ from report_nights import (
     MISSED_BECAUSE,
     audited,
     bedtime,
+    breathing,
     events,
     make_night,
     night_pages,
@@ -318,8 +319,17 @@ def test_caveats_are_typed_and_said_once():
     text = night_text(make_night(), [stranger(found, title="Effort")])
     assert "Effort (uses a proxy)" in text
     assert text.count(note) == overview([make_night()], [stranger(found)]).count(note) == 1
+    assert "Effort (uses a proxy)" in overview([study_of(TEN)], [stranger(found, title="Effort")])
     denial = replace(found, notes=["This is a proxy for nothing."], caveats=())
     assert "uses a proxy" not in night_text(make_night(), [stranger(denial)])
+
+
+def test_an_event_is_pictured_on_the_sensor_that_it_was_scored_on():
+    event = Event(bedtime() + 600, 20, "hypopnea", details={"sensor": "belts"})
+    found = stranger(Findings(events=[event], metrics=[Metric("ahi", 1)]), headlines=("ahi",))
+    belts = Signals({"belt_sum": breathing(bedtime())})
+    text = overview([make_night(device=None, reference=None, signals=belts)], [found])
+    assert "We counted this: hypopnea, 20 seconds. Our count Belts" in text
 
 
 def test_waking_and_pobs_stay_off_a_patients_pages():

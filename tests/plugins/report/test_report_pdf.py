@@ -73,7 +73,7 @@ def test_a_crowded_summary_stays_on_its_pages():
 def test_proxies_keep_their_label():
     found = Findings(metrics=[Metric("m", 3, "%", label="Unstable sleep", note="a proxy")])
     pages = pages_of(summary([make_night()], [stranger(found, title="Heart", headlines=("m",))]))
-    assert "Unstable sleep: 3% Heart. A proxy." in " ".join(pages)
+    assert "Unstable sleep: 3% Heart (uses a proxy). A proxy." in " ".join(pages)
 
 
 def test_an_example_shows_its_neighbours_as_counted():

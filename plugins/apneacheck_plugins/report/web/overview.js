@@ -88,7 +88,7 @@ function changesRow(changes) {
 // Where the signs would not fit, a tick's height tells them apart: up for more, down for fewer.
 function verdictRow(nights, nightAt) {
   const signed = nights.filter(({ tone }) => tone !== "none");
-  const ticks = { agrees: [11, 3], neutral: [11, 3], under: [1, 11], over: [13, 11] };
+  const ticks = { agrees: [11, 3], neutral: [11, 3], under: [1, 11], over: [13, 11], unsure: [9, 7] };
   return {
     title: "Answer",
     key: [...new Map(signed.map(({ tone, badge }) => [badge, tone]))].map(([badge, tone]) =>
@@ -103,8 +103,7 @@ function verdictRow(nights, nightAt) {
         const [sign, colour] = VERDICT_MARKS[tone];
         pen.fillStyle = colour;
         if (room >= 9) drawText(pen, sign, toX(x), 13, { align: "center", colour, weight: 700 });
-        else if (ticks[tone])
-          pen.fillRect(toX(x - 0.5), ticks[tone][0], Math.max(room - 1, 1), ticks[tone][1]);
+        else pen.fillRect(toX(x - 0.5), ticks[tone][0], Math.max(room - 1, 1), ticks[tone][1]);
       }
     },
     read: (x) => [nightAt(x)?.verdict].filter(Boolean),
