@@ -72,7 +72,9 @@ def _read_records(path: Path, predictors: Sequence[Predictor]) -> tuple[list[Rec
     """A whole night's figures hold the events on CPAP, so they never predict that night's own."""
     header = column_names(path)
     whole = [n for n in predictors if WHOLE[n] in header and UNTREATED[n] not in header]
-    columns = {n: (*OTHER_NAMES[n], (WHOLE if n in whole else UNTREATED)[n]) for n in predictors}
+    columns: dict[str, Sequence[str]] = {
+        n: (*OTHER_NAMES[n], (WHOLE if n in whole else UNTREATED)[n]) for n in predictors
+    }
     columns[OUTCOME] = OTHER_NAMES[OUTCOME]
     if not whole:
         return read_table(path, columns), "central apneas"

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+import airflow
+from apneacheck import analyze
 from apneacheck_plugins.self_similarity.periodic import loop_gain
 from breathing_patterns import (
     STYLES,
@@ -74,6 +76,20 @@ def test_loop_gain_is_unbiased(duty, record, style):
     found = metrics(record(waxing(style._replace(hours=0.6), duty)))
     assert found["loop_gain"] == pytest.approx(loop_gain(duty), abs=0.05)
     assert found["loop_gain_cycles"] > 15
+
+
+def test_real_breaths_in_made_up_cycles(corpus):
+    night = analyze(corpus / "resmed/vauto", only=["oximetry"]).load(-1)
+    longest = max(night.signals["flow"], key=lambda part: len(part.samples))
+    flow = longest.between(longest.start + 1200, longest.start + 9000).samples
+    swing = np.cos(2 * np.pi * np.arange(len(flow)) / longest.rate / 62)
+    waning = metrics(airflow.card(flow * np.maximum(swing - np.cos(0.7 * np.pi), 0)))
+    assert waning["cheyne_stokes"] == "met"
+    assert waning["loop_gain"] == pytest.approx(loop_gain(0.7), abs=0.06)
+    ceiling = np.percentile(flow, 90) * (0.7 + 0.5 * swing)
+    capped = metrics(airflow.card(flow.clip(-ceiling, ceiling)))
+    assert capped["cheyne_stokes"] == "not met"
+    assert capped["periodic_limited_minutes"] > 60
 
 
 def test_a_few_cycles_give_no_loop_gain():
