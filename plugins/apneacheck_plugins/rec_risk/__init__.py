@@ -22,7 +22,7 @@ def apneacheck_detectors() -> list[Detector]:
         Detector(
             name="rec_risk",
             run=_run,
-            title="Central apneas on CPAP",
+            title="Central apneas and CPAP",
             about="CPAP holds the airway open, but does not make the body breathe, so central "
             "apneas can remain or appear on it. For a night on CPAP this says how many there "
             "were. For a sleep study without CPAP it applies a published rule that marks a raised "

@@ -101,7 +101,7 @@ def _event(found: Envelopes, span: Span, kind: str, reason: str) -> Event:
 
 def _example(found: Envelopes) -> Figure:
     """The minutes that hold the most events or, without any, the longest good stretch."""
-    starts = np.array([start for start, _ in found.apneas | found.hypopneas])
+    starts = np.array([start for start, _ in found.pauses | found.dips])
     begin = max(found.judged, key=lambda span: span.end - span.start).start
     if len(starts):
         crowd = np.searchsorted(starts, starts + EXAMPLE_S - 60) - np.arange(len(starts))
@@ -123,9 +123,9 @@ def _example(found: Envelopes) -> Figure:
     return Figure(
         title="The belts and their envelopes",
         caption=(
-            "The five minutes with the most central events. "
+            "The five minutes with the most pauses and periodic dips. "
             if len(starts)
-            else "Five minutes of the night, which had no central event. "
+            else "Five minutes of the night, which had no pause of the belts. "
         )
         + "The chest is above, the abdomen below. Lines follow the tops and the bottoms of the "
         "breaths. Where they close in on both belts at once, the effort to breathe has faded.",

@@ -1,5 +1,7 @@
 """Each verdict on a textbook case, its opposite and its look-alikes."""
 
+import datetime
+
 import numpy as np
 import pytest
 
@@ -79,7 +81,8 @@ def test_loop_gain_is_unbiased(duty, record, style):
 
 
 def test_real_breaths_in_made_up_cycles(corpus):
-    night = analyze(corpus / "resmed/vauto", only=["oximetry"]).load(-1)
+    day = datetime.date(2025, 2, 2)
+    night = analyze(corpus / "resmed/vauto", first=day, last=day, only=["oximetry"]).load(0)
     longest = max(night.signals["flow"], key=lambda part: len(part.samples))
     flow = longest.between(longest.start + 1200, longest.start + 9000).samples
     swing = np.cos(2 * np.pi * np.arange(len(flow)) / longest.rate / 62)
