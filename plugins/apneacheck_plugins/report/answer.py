@@ -1,41 +1,37 @@
 """The first screen: the answer, the machine's or the scorer's AHI, and ours."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from apneacheck import Agreement, Answer, Verdict, pool
 from apneacheck_plugins.report.digest import Group
 from apneacheck_plugins.report.meanings import Meaning, meaning_of
+from apneacheck_plugins.report.patterns import patterns_of
 from apneacheck_plugins.report.rows import (
     ALARMS,
-    MAKERS_RULE,
-    PERIODIC_METHOD,
-    SLEEP_LAB_RULE,
     TONES,
-    WHOLE_NIGHT_HOURS,
     Badge,
     Row,
     is_low,
     is_part,
 )
+from apneacheck_plugins.report.tiles import (
+    NEARLY_ALL,
+    Tile,
+    bad_night,
+    machine_average,
+    rule_tile,
+    two_figures,
+)
 from apneacheck_plugins.report.words import (
-    Once,
     count,
     hours,
-    percent,
     period,
-    sentence,
     sentences,
     tenths,
-    with_terms_explained,
 )
 
-QUESTIONS = {
-    MAKERS_RULE: "Our imitation of the machine, from what its maker publishes of its rule.",
-    SLEEP_LAB_RULE: "By the rule that sleep labs use.",
-}
 MACHINE_HEADLINES = {
     "leaves out events": "Your machine's AHI leaves out events",
     "counts too many": "Your machine's AHI counts too many events",
@@ -47,25 +43,7 @@ SCORER_HEADLINES = {
     "over": "We found fewer events than the scorer",
     "unsure": "We cannot tell whether our count agrees with the scorer's",
 }
-CENTRAL_MEANING = (
-    "In a central apnea the airway is open but no breath is taken. "
-    "In an obstructive one, the airway is shut."
-)
-SPLIT_NIGHT = ("diagnostic", "treatment")
 MANY_EVENTS = 20
-NEARLY_ALL = 0.9
-
-
-class Tile(NamedTuple):
-    """One AHI. `caveat` is the detector's own note, which names a proxy or explains `warning`."""
-
-    who: str
-    title: str
-    value: float | None
-    meaning: str
-    detail: str = ""
-    caveat: str = ""
-    warning: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,8 +65,7 @@ class Opening:
 
 def opening_of(group: Group) -> Opening:
     pooled = pool(row.comparison for row in group.compared)
-    tiles = _reference_tile(group)
-    tiles += [_rule_tile(group, group.our_rule)] if group.our_rule else []
+    tiles = two_figures(group)
     exceptions = [row for row in group.rows if group.rows[1:] and row.answer.answer in ALARMS]
     meaning, certainty = None, ""
     if group.is_machine:
@@ -111,8 +88,8 @@ def opening_of(group: Group) -> Opening:
         exceptions=exceptions,
         tiles=tiles,
         meaning=meaning,
-        other_counts=[_rule_tile(group, rule) for rule in group.rules if rule != group.our_rule],
-        patterns=sentences([_central_share(group), _periodic_breathing(group)]),
+        other_counts=[rule_tile(group, rule) for rule in group.rules if rule != group.our_rule],
+        patterns=patterns_of(group),
         agreement=pooled.agreement if pooled.hours else None,
         confusion=pooled.confusion,
     )
@@ -124,14 +101,14 @@ def _machine_headline(group: Group, exceptions: Sequence[Row]) -> Badge:
         return Badge(MACHINE_HEADLINES[answer.answer], ALARMS.get(answer.answer, "unsure"))
     if exceptions:
         return Badge(f"{holds} on average, but not on every night", "neutral")
-    are_others_high = is_low(answer.machine_ahi) and not is_low(_machine_average(group.rows))
+    are_others_high = is_low(answer.machine_ahi) and not is_low(machine_average(group.rows))
     if are_others_high or is_part(answer.hours, answer.hours_used):
         return Badge(f"{holds} in the part that we could check{_if_not_low(answer)}", "neutral")
     if not_low := _if_not_low(answer):
         return Badge(holds + not_low, "neutral")
     if any(group.our_rule in row.too_low for row in group.basis):
         return Badge(f"{holds}, as far as we can see", "neutral")
-    if _bad_night(group):
+    if bad_night(group):
         return Badge(f"{holds}, and it is low on average", "neutral")
     return Badge(f"{holds}, and it is low", "agrees")
 
@@ -148,38 +125,10 @@ def _machine_finding(group: Group) -> str:
         return "The check of the machine's flags was left out of this run, or could not be made."
     if not any(row.flow_hours for row in group.rows):
         return "No airflow was recorded, so there is nothing to check."
-    # The reader's note on the same fault goes on to give the remedy.
+    # A reader's note on incomplete flags gives the same reason, and goes on to the remedy.
     why = "" if group.rows[1:] else group.why_incomplete
-    remedies = [remark.text for remark in group.notes.values() if why and why in remark.text]
-    return Once()(" ".join([group.answer.reason, *remedies]))
-
-
-def _bad_night(group: Group) -> Row | None:
-    """The night with the highest AHI, unless even that is low."""
-    whole = (row for row in group.basis if (row.hours or 0) >= WHOLE_NIGHT_HOURS)
-    worst = max(whole, key=lambda row: row.reference_ahi or 0, default=None)
-    return None if worst is None or is_low(worst.reference_ahi) else worst
-
-
-def average(
-    rows: Sequence[Row], value: Callable[[Row], float | None], weight: Callable[[Row], float | None]
-) -> float | None:
-    known = [(number, weight(row) or 0) for row in rows if (number := value(row)) is not None]
-    if not known:
-        return None
-    total = sum(share for _, share in known)
-    if len(known) == 1 or not total:
-        return sum(number for number, _ in known) / len(known)
-    return sum(number * share for number, share in known) / total
-
-
-def _our_average(group: Group, detector: str, metric: str) -> float | None:
-    """A machine's nights count by their hours; studies, being of different people, count alike."""
-    return average(
-        group.basis,
-        lambda row: row.number(detector, metric),
-        lambda row: row.scored_hours if group.is_machine else 1,
-    )
+    notes = (remark.text for remark in group.notes.values() if why and why in remark.text)
+    return next(notes, group.answer.reason)
 
 
 def _study_finding(counts: Agreement, checked: float, tone: str) -> str:
@@ -216,7 +165,7 @@ def _certainty(verdict: Verdict) -> str:
 def _without_scorer(group: Group) -> tuple[Badge, str]:
     if any(map(group.is_scored, group.rows)):
         if any(row.comparison for row in group.rows):
-            why = "Some of the scorer's events could not be read."
+            why = sentences(["some of the scorer's events could not be read", group.why_incomplete])
         else:
             why = "No scorer's apneas and hypopneas came with the recording."
         return Badge("Here is our count, with nothing to compare it with", "none"), why
@@ -262,83 +211,3 @@ def _hours_checked(answer: Answer) -> str:
     if is_part(answer.hours, answer.hours_used) or answer.hours >= NEARLY_ALL * answer.hours_used:
         return ""
     return f"we could check {tenths(answer.hours)} of the {hours(answer.hours_used)} of use"
-
-
-def _machine_average(rows: Sequence[Row]) -> float | None:
-    return average(rows, lambda row: row.reference_ahi, lambda row: row.hours)
-
-
-def _reference_tile(group: Group) -> list[Tile]:
-    if not group.is_machine:
-        value = average(group.basis, lambda row: row.reference_ahi, lambda row: 1)
-        meaning = "The count of the person or program that scored the study."
-        return [] if value is None else [Tile("The scorer said", "Scorer's AHI", value, meaning)]
-    details, answer, value = [], group.answer, _machine_average(group.basis)
-    if value is not None and 0 < answer.hours < NEARLY_ALL * answer.hours_used:
-        flagged = (answer.borne_out + answer.not_borne_out) / answer.hours
-        if abs(flagged - value) > max(1, value / 10):
-            details.append(f"in the hours that we could check, it counted about {tenths(flagged)}")
-    if tenths(overall := _machine_average(group.rows)) != tenths(value):
-        details.append(f"over all {group.nights(len(group.rows))}, it said {tenths(overall)}")
-    # A low average must not hide a bad night.
-    if is_low(value) and (worst := _bad_night(group)):
-        details.append(f"its highest night was {worst.name}, with {tenths(worst.reference_ahi)}")
-    meaning = "Each event that it counts is called a flag."
-    return [Tile("Your machine said", "Machine's AHI", value, meaning, sentences(details))]
-
-
-def _rule_tile(group: Group, rule: str) -> Tile:
-    analysis = group.analyses[rule]
-    details = []
-    least, most = (_our_average(group, rule, name) for name in ("apnea_index", "every_dip_ahi"))
-    if least is not None and most is not None:
-        details.append(
-            f"the range is {tenths(least)} (pauses only) to {tenths(most)} (every dip in breathing)"
-        )
-    before, under = (group.basis[0].number(rule, f"{part}_ahi") for part in SPLIT_NIGHT)
-    if not group.basis[1:] and before is not None:
-        details.append(
-            f"a split night: {tenths(before)} before treatment, {tenths(under)} under it"
-        )
-    known = sum(row.number(rule) is not None for row in group.basis)
-    if 0 < known < len(group.basis):
-        details.append(f"it is known for only {group.nights(known)}")
-    too_low = sum(rule in row.too_low for row in group.basis)
-    some = f" for {too_low} of the {group.nights(len(group.basis))}" * (too_low < len(group.basis))
-    return Tile(
-        "We found",
-        analysis.title,
-        _our_average(group, rule, "ahi"),
-        QUESTIONS.get(rule, sentence(analysis.about)),
-        sentences(details),
-        with_terms_explained(sentences(analysis.caveat("ahi"))),
-        f"Our count is probably too low{some}." if too_low else "",
-    )
-
-
-def _central_share(group: Group) -> str:
-    parts = []
-    for who, apneas in (
-        (f"the {group.other}", [row.reference_apneas for row in group.basis]),
-        ("the sleep-lab rule", [row.our_apneas for row in group.basis]),
-    ):
-        central, typed = sum(a.central for a in apneas), sum(a.typed for a in apneas)
-        if typed:
-            parts.append(f"{percent(central / typed)} by {who} ({central:,} of {typed:,})")
-    shares = f"Of the apneas with a known type, the central share is {', and '.join(parts)}."
-    return f"{shares} {CENTRAL_MEANING}" if parts else ""
-
-
-def _periodic_breathing(group: Group) -> str:
-    if not group.answer.left_out.get("periodic"):
-        return ""
-    whole, limited, unlimited = (
-        sum(row.number(PERIODIC_METHOD, f"periodic{part}_minutes") or 0 for row in group.checked)
-        for part in ("", "_limited", "_unlimited")
-    )
-    most = "In most of the periodic breathing, the breaths"
-    if 2 * limited > whole:
-        return f"{most} have flattened tops, which is a sign of a narrowed airway."
-    if 2 * unlimited > whole:
-        return f"{most} keep their round shape, so we see no sign of a narrowed airway."
-    return ""

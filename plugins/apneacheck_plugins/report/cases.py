@@ -21,10 +21,10 @@ BEHIND: dict[str, tuple[Sort, ...]] = {
     "cannot tell": ("left out", "refuted", "uncompared"),
 }
 EVIDENCE = {
-    "apnea": "pauses in breathing",
-    "oxygen": "dips in breathing that were followed by a fall in oxygen",
-    "periodic": "dips within periodic breathing, which swells and fades in cycles",
-    "recovery": "dips known only by the large breath that ended them, which is weak evidence",
+    "apnea": "a pause in breathing",
+    "oxygen": "a dip in breathing that was followed by a fall in oxygen",
+    "periodic": "a dip within periodic breathing, which swells and fades in cycles",
+    "recovery": "a dip known only by the large breath that ended it, which is weak evidence",
 }
 STAMP_S = 10.0
 _FLAG_SORTS: dict[bool | None, Sort] = {True: "borne out", False: "refuted", None: "unjudged"}
@@ -94,16 +94,19 @@ def audited_cases(audit: Audit | None) -> Iterator[Case]:
 def leading_cases(result: NightResult, answer: Answer) -> Iterator[Case]:
     """Those behind a machine's answer, or a study's comparison. Failing that, our own events."""
     if result.audit and answer.hours and answer.answer == "holds":
-        counted = [e for e in result.outcomes[result.audit.detector].events if e.in_ahi]
-        twins = dict(match_events(answer.events, counted).pairs)
+        twins = dict(match_events(answer.events, _our_events(result)).pairs)
         return (Case("borne out", flag, twins.get(flag)) for flag in answer.events)
     if result.audit and answer.hours:
         return (c for c in audited_cases(result.audit) if c.sort in BEHIND[answer.answer])
     if not result.device and result.comparison and result.comparison.complete:
         return cases_of(result.comparison)
-    rules = [name for name, o in result.outcomes.items() if "ahi" in o.headlines and o.events]
+    return (Case("uncompared", None, event) for event in _our_events(result))
+
+
+def _our_events(result: NightResult) -> list[Event]:
+    rules = [name for name, o in result.outcomes.items() if "ahi" in o.headlines]
     ours = result.outcomes.get(our_rule_among(rules))
-    return (Case("uncompared", None, e) for e in (ours.events if ours else ()) if e.in_ahi)
+    return [event for event in ours.events if event.in_ahi] if ours else []
 
 
 def extent(event: Event) -> Span:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apneacheck import Event, InputError, NightResult, Segment, Signals, Span, Spans
+from apneacheck import Event, InputError, NightResult, Segment, Signals, Span, Spans, pool
 from apneacheck_plugins.report import words
 from apneacheck_plugins.report.cases import BEHIND, extent
 from apneacheck_plugins.report.digest import Example, Group
@@ -39,7 +39,9 @@ class Excerpt(NamedTuple):
 
     @property
     def when(self) -> str:
-        return f"{self.row.name}, at {words.clock(self.start or self.window.start)}"
+        name = self.row.name
+        where = name if name == self.row.recording else f"night of {name}"
+        return f"at {words.clock(self.start or self.window.start)}, {where}"
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -66,7 +68,7 @@ def excerpts_of(group: Group, load: Load, most: int) -> list[Excerpt]:
     """The clearest events behind the answer or, if it holds without any, ordinary breathing."""
     excerpts: list[Excerpt] = []
     with suppress(InputError, OSError):  # A file that has gone costs only the pictures.
-        for example in _in_order(group):
+        for example in (_machine_examples if group.is_machine else _study_examples)(group):
             start = example.case.span.start
             if not any(
                 e.row is example.row and e.window.start < start < e.window.end for e in excerpts
@@ -74,30 +76,36 @@ def excerpts_of(group: Group, load: Load, most: int) -> list[Excerpt]:
                 excerpts += _of_event(group, example, load)
             if len(excerpts) == most:
                 break
-        if not excerpts and group.answer.answer == "holds":
+        if not excerpts and group.answer.answer == "holds" and group.our_rule:
             excerpts += _of_calm(group, load)
     return excerpts
 
 
-def _in_order(group: Group) -> list[Example]:
+def _study_examples(group: Group) -> list[Example]:
+    """One of each sort in turn, the commonest first."""
+    lists = _apneas_first(group)
+    match = pool(row.comparison for row in group.compared).agreement
+    sizes = {"both": match.both, "ours": match.found_only, "theirs": match.reference_only}
+    sorts = sorted(STUDY_SORTS, key=lambda sort: -sizes.get(sort, 0))
+    return _in_turn([_in_turn([x for x in lists if x[0].case.sort == s]) for s in sorts])
+
+
+def _machine_examples(group: Group) -> list[Example]:
     """One of each sort in turn, from the nights that give the same answer as the whole."""
-    answer, lists = group.answer, list(group.examples.values())
-    if not group.is_machine:
-        lists.sort(key=lambda found: found[0].case.event.kind not in TYPED_APNEAS)
-        return _in_turn(
-            [_in_turn([x for x in lists if x[0].case.sort == sort]) for sort in STUDY_SORTS]
-        )
-    # The evidence that most of the left-out events rest on leads, and otherwise an apnea.
-    counts: dict[str, int] = {str(evidence): n for evidence, n in answer.left_out.items()}
-    lists.sort(
-        key=lambda x: (-counts.get(x[0].case.evidence, 0), x[0].case.event.kind not in TYPED_APNEAS)
-    )
+    answer = group.answer
+    counts = {str(evidence): number for evidence, number in answer.left_out.items()}
+    lists = sorted(_apneas_first(group), key=lambda found: -counts.get(found[0].case.evidence, 0))
     behind = [found for found in lists if found[0].case.sort in BEHIND[answer.answer]]
     alike = [found for found in behind if found[0].row.answer.answer == answer.answer]
     exceptions = [found for found in lists if found[0].row.answer.answer in ALARMS]
     chosen = _in_turn((alike or behind) + (exceptions if answer.answer not in ALARMS else []))
     # A flag shows best that the count holds where our count has the event too.
     return sorted(chosen, key=lambda e: e.case.sort == "borne out" and not e.case.ours)
+
+
+def _apneas_first(group: Group) -> list[list[Example]]:
+    lists = group.examples.values()
+    return sorted(lists, key=lambda found: found[0].case.event.kind not in TYPED_APNEAS)
 
 
 def _in_turn(lists: Sequence[Sequence[Example]]) -> list[Example]:

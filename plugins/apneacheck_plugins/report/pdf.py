@@ -174,7 +174,7 @@ def _write_audit(page: Page, answer: Answer) -> None:
         f"judged. We could check {words.hours(answer.hours)}.",
         8.5,
     )
-    left_out = "; ".join(f"{n:,} {EVIDENCE[evidence]}" for evidence, n in answer.left_out.items())
+    left_out = "; ".join(f"{EVIDENCE[kind]} ({n:,})" for kind, n in answer.left_out.items())
     page.write(f"Events without a flag: {left_out or 'none'}.", 8.5)
 
 

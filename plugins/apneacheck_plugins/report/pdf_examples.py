@@ -9,6 +9,7 @@ from apneacheck_plugins.report.cases import extent
 from apneacheck_plugins.report.excerpts import Excerpt
 from apneacheck_plugins.report.kinds import look_of
 from apneacheck_plugins.report.pdf_page import INK, INNER, MARGIN, QUIET, RULE, Page, Scale
+from apneacheck_plugins.report.words import sentences
 
 LABEL_WIDTH = 44
 FLOW_HEIGHT = 42
@@ -17,7 +18,7 @@ EXCERPT_HEIGHT = 116
 
 def draw_excerpt(page: Page, excerpt: Excerpt) -> None:
     page.write(excerpt.heading, 9, bold=True, most_lines=1, after=0)
-    page.write(f"{excerpt.when}. {excerpt.reason}", 7.5, colour=QUIET, most_lines=2, after=2)
+    page.write(sentences([excerpt.when, excerpt.reason]), 7.5, colour=QUIET, most_lines=2, after=2)
     start, end = excerpt.window
     left = MARGIN + LABEL_WIDTH
     across = Scale(start, end, left, MARGIN + INNER)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from apneacheck import Series
-from apneacheck_plugins.report.answer import average
 from apneacheck_plugins.report.digest import Group
 from apneacheck_plugins.report.rows import SLEEP_LAB_RULE, Row, describe_change
+from apneacheck_plugins.report.tiles import average
 from apneacheck_plugins.report.words import capital, label_of, sentences
 
 EPOCH = datetime.date(1970, 1, 1)

@@ -32,6 +32,7 @@ WARNINGS = {
     "simulated": "rests on simulated data",
     "too low": "probably too low",
 }
+_SENTENCE_END = re.compile(r"(?<=\.)(?<!\b[A-Za-z]\.) (?=[A-Z])")  # Not after "e.g." or an initial.
 UNKNOWN = "unknown"
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
@@ -116,7 +117,7 @@ def without_particulars(text: str) -> str:
 
 
 def split_sentences(text: str) -> list[str]:
-    return [sentence(part) for part in re.split(r"(?<=\w\w[\w)]\.) (?=[A-Z])", text) if part]
+    return [sentence(part) for part in _SENTENCE_END.split(text) if part]
 
 
 class Once:

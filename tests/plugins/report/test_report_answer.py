@@ -105,7 +105,7 @@ def test_a_partial_night_says_how_partial(page_of):
 
 
 def test_incomplete_flags_are_explained_once_with_the_remedy():
-    why = "The file of flags ends at bedtime."
+    why = "The summary counts 12 events, but the files hold 0."
     reference = Reference(source="device", complete=False, why_incomplete=why)
     scored = run_chain(make_night(reference=reference), audited(MANY))
     result = replace(scored.result, notes=(Note(f"{why} Copy the card again."),))
