@@ -125,7 +125,7 @@ def _machine_finding(group: Group) -> str:
         return "The check of the machine's flags was left out of this run, or could not be made."
     if not any(row.flow_hours for row in group.rows):
         return "No airflow was recorded, so there is nothing to check."
-    # A reader's note on incomplete flags gives the same reason, and goes on to the remedy.
+    # A reader's note on incomplete flags has the same reason, and may add a remedy.
     why = "" if group.rows[1:] else group.why_incomplete
     notes = (remark.text for remark in group.notes.values() if why and why in remark.text)
     return next(notes, group.answer.reason)
