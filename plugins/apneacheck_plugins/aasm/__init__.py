@@ -21,8 +21,15 @@ def apneacheck_detectors() -> list[Detector]:
             "10 seconds. A fall of 30% counts as a hypopnea only if a drop in oxygen or an arousal "
             "follows; from flow alone, periodic breathing or a large recovery breath stands in "
             "for them.",
-            needs=(("flow", "nasal_pressure", "thermistor", "thorax", "abdomen"),),
-            uses=("breaths", "airflow_sensors", "snore", "desaturations", "spo2_readings"),
+            needs=(("flow", "nasal_pressure", "thermistor", "thorax", "abdomen", "belt_sum"),),
+            uses=(
+                "breaths",
+                "airflow_sensors",
+                "snore",
+                "desaturations",
+                "oxygen_falls",
+                "spo2_readings",
+            ),
             headlines=("ahi",),
             comparison_rank=10,
             settings=Settings(),

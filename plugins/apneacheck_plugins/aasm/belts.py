@@ -26,6 +26,7 @@ IN_PROPORTION = 1.2
 NOISE = 0.02
 IN_STEP = 0.7  # A correlation.
 PINNED_SHARE = 0.3
+SLOW_BELT_HZ = 4
 
 
 class Belt(NamedTuple):
@@ -35,6 +36,10 @@ class Belt(NamedTuple):
     limits: tuple[float, float]
     stretch: Signal
     breathing: Breathing
+
+    @property
+    def is_slow(self) -> bool:
+        return self.recorded.segments[0].rate < SLOW_BELT_HZ
 
     def works(self, span: Span) -> bool:
         return any(a <= span.start and span.end <= b for a, b in self.breathing.scorable)
@@ -100,6 +105,8 @@ def type_by_belts(apnea: Fall, belts: Sequence[Belt], settings: Settings) -> Apn
             return ApneaType("obstructive_apnea", "the belts show effort to breathe", details)
         kind, reason = "mixed_apnea", "the belts rest at first and then show effort"
         resting = times[:crest]
+    if any(belt.is_slow for belt in working):
+        return ApneaType("apnea", "the belts were recorded too slowly to rule out a weak effort")
     if any(belt.is_pinned(resting) for belt in working):
         return ApneaType("apnea", "a belt was at the end of its range, which hides the type")
     return ApneaType(kind, reason, details)

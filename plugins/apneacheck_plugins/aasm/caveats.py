@@ -1,24 +1,57 @@
-"""Say when the count rests on a proxy, and when it is probably too low."""
+"""Say when the count rests on a proxy, and when it is probably too low. The limits are ours."""
 
 from collections.abc import Sequence
 from typing import Literal
 
-from apneacheck import Event, Spans
+from apneacheck import Event, Spans, events_per_hour
 from apneacheck_plugins.aasm.scoring import Scorer
 
 Caveat = Literal["proxy", "too low"]
-STAND_INS = {"periodic_breathing": "periodic breathing", "recovery_breath": "a recovery breath"}
+DIRECT = ("nasal_pressure", "flow")
+FAR_ABOVE = 1.5
+MANY = 5  # An hour.
+SHORTEST_OXIMETRY_H = 1
 
 
-def find_caveats(scorer: Scorer, events: Sequence[Event], scored: Spans) -> dict[Caveat, str]:
-    """Each caveat that applies, with its reason in a sentence."""
-    reasons: dict[Caveat, str] = {"proxy": _proxies(events)}
+def find_caveats(
+    scorer: Scorer, events: Sequence[Event], scored: Spans, desaturations: Sequence[Event]
+) -> dict[Caveat, str]:
+    """Each caveat that applies, with its reason in a sentence that is the same on every night."""
+    reasons: dict[Caveat, str] = {
+        "too low": _why_too_low(scorer, events, scored, desaturations),
+        "proxy": _proxy(events),
+    }
     return {caveat: reason for caveat, reason in reasons.items() if reason}
 
 
-def _proxies(events: Sequence[Event]) -> str:
+def _why_too_low(
+    scorer: Scorer, events: Sequence[Event], scored: Spans, desaturations: Sequence[Event]
+) -> str:
+    witnesses = scorer.witnesses
+    watched = scored & witnesses.oximetry
+    if watched.hours >= SHORTEST_OXIMETRY_H:
+        odi, ahi = (
+            watched.contains([event.start for event in each]).sum() / watched.hours
+            for each in (desaturations, [event for event in events if event.in_ahi])
+        )
+        if odi >= max(FAR_ABOVE * ahi, ahi + MANY):
+            return "Oxygen fell far more often than we found an event in the breathing."
+    shares = scorer.sensors.hypopneas
+    direct = sum((spans & scored).hours for s, spans in shares if s.role in DIRECT)
+    if direct < scored.hours / 2:
+        return "Labs score hypopneas on nasal pressure, which was lacking for most of this study."
+    dips = events_per_hour(events, scored.hours, ["flow_reduction"]) or 0
+    if witnesses.is_study and not watched and witnesses.arousals is None and dips >= MANY:
+        return "Without an oximeter or scored arousals, many dips could not be confirmed."
+    return ""
+
+
+def _proxy(events: Sequence[Event]) -> str:
     used = {event.details.get("confirmed_by") for event in events if event.in_ahi}
-    names = " or ".join(words for name, words in STAND_INS.items() if name in used)
-    return names and (
-        f"Includes dips confirmed only by {names}, a proxy for a fall in oxygen or an arousal."
+    if not used & {"periodic_breathing", "recovery_breath", "deep_fall"}:
+        return ""
+    depth = "their depth, " if "deep_fall" in used else ""
+    return (
+        f"Includes dips confirmed only by {depth}periodic breathing or a large recovery breath, "
+        "a proxy for a fall in oxygen or an arousal."
     )

@@ -8,16 +8,18 @@ import numpy as np
 
 from apneacheck import Event, Spans
 from apneacheck_plugins.aasm.falls import Fall
+from apneacheck_plugins.aasm.indirect import is_indirect
 from apneacheck_plugins.aasm.limitation import recovery_after
 from apneacheck_plugins.aasm.settings import Settings
 
 NADIR_WITHIN_S = 50  # Of the event's end: the way from lung to finger, and the oximeter's average.
 EARLY_S = 15  # A fall in oxygen that began longer before an event has another cause.
 AROUSAL_WITHIN_S = 8
+DEEP = 0.5
 
 
 class Proof(NamedTuple):
-    by: Literal["desaturation", "arousal", "periodic_breathing", "recovery_breath"]
+    by: Literal["desaturation", "arousal", "periodic_breathing", "recovery_breath", "deep_fall"]
     size: float = 0
 
     @property
@@ -34,6 +36,8 @@ class Proof(NamedTuple):
             return "a scored arousal ended it"
         if self.by == "periodic_breathing":
             return "it is one of a regular run of dips (periodic breathing)"
+        if self.by == "deep_fall":
+            return "so deep a fall stands in for an arousal"
         return f"a breath {self.size:.1f} times as large ended it (a stand-in for an arousal)"
 
 
@@ -44,6 +48,7 @@ class Witnesses:
     desaturations: Sequence[Event]
     oximetry: Spans
     arousals: Sequence[Event] | None
+    has_stages: bool
     is_study: bool
 
     def saw_oxygen(self, fall: Fall) -> bool:
@@ -72,12 +77,15 @@ class Witnesses:
             return Proof("desaturation", drop)
         if settings.desaturation == 3 and self.arousal_ends(dip):
             return Proof("arousal")
-        if not self.takes_stand_in(dip, settings):
-            return None
-        if periodic.contains((dip.start + dip.end) / 2):
-            return Proof("periodic_breathing")
-        size = recovery_after(dip, settings)
-        return Proof("recovery_breath", size) if size else None
+        if self.takes_stand_in(dip, settings):
+            if periodic.contains((dip.start + dip.end) / 2):
+                return Proof("periodic_breathing")
+            if size := recovery_after(dip, settings):
+                return Proof("recovery_breath", size)
+        # A lab that scores stages also counts the dips that end in an arousal.
+        if self.has_stages and self.arousals is None and settings.desaturation == 3:
+            return Proof("deep_fall") if dip.depth >= DEEP and is_indirect(dip.sensor) else None
+        return None
 
     def lacking(self, dip: Fall, settings: Settings) -> str:
         """What was looked for in vain."""

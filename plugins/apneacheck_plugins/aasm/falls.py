@@ -72,17 +72,21 @@ def breathes_on(sensor: Breathing, span: Span, share: float) -> bool:
     return bool(np.mean(swing > share * sensor.baseline_at(span.start)) > 0.75)
 
 
-def excursion(sensor: Breathing, smooth: Segment) -> Floats:
-    """At each sample, the swing of the calmest few seconds that hold it, where 1 is the baseline.
+def calmest_swing(smooth: Segment, seconds: float = SWING_S) -> Floats:
+    """At each sample, the swing of the calmest few seconds that hold it.
 
     Unlike breaths, this measures a stretch in which nothing crosses zero, and keeps its edges.
     """
-    swing = dsp.moving_range(smooth.samples, smooth.rate, SWING_S)
-    calmest = -dsp.moving_max(-swing, smooth.rate, SWING_S)
+    swing = dsp.moving_range(smooth.samples, smooth.rate, seconds)
+    return -dsp.moving_max(-swing, smooth.rate, seconds)
+
+
+def excursion(sensor: Breathing, smooth: Segment) -> Floats:
+    """The calmest swing, where 1 is the baseline."""
     step = max(1, round(smooth.rate))
     times = smooth.start + np.arange(0, len(smooth.samples), step) / smooth.rate
     baseline = np.repeat(sensor.baseline_at(times).astype(np.float32), step)
-    return calmest / baseline[: len(smooth.samples)]
+    return calmest_swing(smooth) / baseline[: len(smooth.samples)]
 
 
 def sustained(stretches: Iterable[tuple[float, float]], settings: Settings) -> Spans:

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 
-from apneacheck import Context, Event, Findings, NotAssessable, Spans, events_per_hour, note
-from apneacheck_plugins.aasm.belts import working_belts
+from apneacheck import Context, Event, Findings, NotAssessable, Spans, note
+from apneacheck_plugins.aasm.belts import SLOW_BELT_HZ, working_belts
 from apneacheck_plugins.aasm.caveats import find_caveats
 from apneacheck_plugins.aasm.confirmation import Witnesses
 from apneacheck_plugins.aasm.explain import explain
@@ -14,28 +14,27 @@ from apneacheck_plugins.aasm.sensors import NAMES, choose_sensors
 from apneacheck_plugins.breaths.findings import unscorable_events
 from apneacheck_plugins.breaths.sensors import Share
 
-SLOW_BELT_HZ = 4
-MANY_DIPS = 5  # An hour.
-
 
 def score(context: Context) -> Findings:
     night = context.night
     if night.airflow and "breaths" not in context.inputs:
         raise NotAssessable("needs the results of Breaths")
     belts = working_belts({r: context[r] for r in ("thorax", "abdomen") if r in context.inputs})
-    sensors = choose_sensors(
-        context.get("airflow_sensors") or (), belts, night.sessions, night.treated
-    )
+    sensors = choose_sensors(context.get("airflow_sensors") or (), belts, night)
     if not sensors.scorable:
         lacking = (
             "breathing that can be measured" if night.airflow else "airflow or two working belts"
         )
         raise NotAssessable(f"needs {lacking}")
     readings = context.get("spo2_readings")
+    desaturations = context.get("desaturations") or ()
+    # Awake, oxygen overshoots and comes back all the time. Only in sleep is that a fall.
+    falls = context.get("oxygen_falls") if night.stages else None
     witnesses = Witnesses(
-        desaturations=context.get("desaturations") or (),
+        desaturations=falls or desaturations,
         oximetry=readings.spans if readings else Spans(),
         arousals=night.arousals,
+        has_stages=bool(night.stages),
         is_study=night.device is None,
     )
     scorer = Scorer(
@@ -49,7 +48,7 @@ def score(context: Context) -> Findings:
     events = scorer.score()
     scored = sensors.scorable if scorer.sleep is None else sensors.scorable & scorer.sleep
     unscorable = unscorable_events(context["breaths"]) if "breaths" in context.inputs else []
-    caveats = find_caveats(scorer, events, scored)
+    caveats = find_caveats(scorer, events, scored, desaturations)
     metrics = night_metrics(
         events,
         scored,
@@ -84,15 +83,15 @@ def _notes(scorer: Scorer, scored: Spans, events: Sequence[Event]) -> Iterator[s
     witnesses, sensors = scorer.witnesses, scorer.sensors
     if witnesses.is_study:
         apneas, hypopneas = _names(sensors.apneas), _names(sensors.hypopneas)
+        hypopneas += ", with the sum of the belts" if sensors.belt_sum else ""
         others = "as were hypopneas" if apneas == hypopneas else f"and hypopneas from {hypopneas}"
         yield f"Apneas were scored from {apneas}, {others}."
     if any(sensor.role == "belts" for sensor, _ in sensors.apneas):
         yield "Where no airflow sensor worked, the belts stood in. They can miss an obstruction."
-    rate = max((belt.recorded.segments[0].rate for belt in scorer.belts), default=SLOW_BELT_HZ)
-    if rate < SLOW_BELT_HZ and any(e.kind in ("central_apnea", "mixed_apnea") for e in events):
+    if any(belt.is_slow for belt in scorer.belts) and any(e.kind == "apnea" for e in events):
         yield (
-            f"The belts were recorded at only {rate:g} Hz, which hides weak efforts. Do not rely "
-            "on the central and mixed types."
+            f"The belts were recorded at under {SLOW_BELT_HZ} Hz, which hides weak efforts. So no "
+            "apnea is typed central or mixed."
         )
     if sensors.scorable.hours < 0.8 * scorer.night.airflow.hours:
         share = sensors.scorable.hours / scorer.night.airflow.hours
@@ -100,12 +99,6 @@ def _notes(scorer: Scorer, scored: Spans, events: Sequence[Event]) -> Iterator[s
     if is_split(scorer.night):
         yield "This is a split night: read the AHI before and under treatment, not their mixture."
     covered = (scored & witnesses.oximetry).hours / scored.hours if scored else 1
-    dips = events_per_hour(events, scored.hours, ["flow_reduction"]) or 0
-    if witnesses.is_study and not covered and witnesses.arousals is None and dips >= MANY_DIPS:
-        yield (
-            f"Without an oximeter or scored arousals, {dips:.0f} dips in breathing an hour could "
-            "not be confirmed. The AHI may be far too low."
-        )
     if covered < 0.9 and (covered or scorer.settings.desaturation == 4):
         yield (
             f"An oximeter was reading for {covered:.0%} of the time. In the rest, the "

@@ -18,7 +18,7 @@ CYCLE_S = (20, 120)
 CYCLES = 5
 FALLS = 3  # The other cycles may be too shallow or too short for an event.
 STEADY = 1.4  # How many times longer a cycle may be than its neighbour.
-ALIKE = 0.6  # A correlation.
+ALIKE = 0.7  # A correlation.
 WAXING, WANING = 1.05, 0.85  # Of the mean size of breathing.
 BREATH_S = 5
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from apneacheck_plugins.aasm.falls import (
     find_apneas,
     find_dips,
 )
+from apneacheck_plugins.aasm.indirect import find_indirect_dips, is_indirect
 from apneacheck_plugins.aasm.limitation import find_limited_runs, release_after
 from apneacheck_plugins.aasm.moving_air import air_keeps_moving
 from apneacheck_plugins.aasm.obstruction import type_hypopnea
@@ -30,7 +31,6 @@ from apneacheck_plugins.breaths.sensors import Share
 EDGE_S = 2.0
 AFTER_EVENT_S = 8.0  # Johnson's two breaths between a FLOW event and any other.
 STAND_IN_TRUST = 0.7
-WAKING_TRUST = 0.6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +53,7 @@ class Scorer:
 
     @cached_property
     def dips(self) -> list[Fall]:
-        dips = self._find(partial(find_dips, apneas=self.apneas), self.sensors.hypopneas)
+        dips = self._find(self._dips_of, self.sensors.hypopneas)
         return [dip for dip in dips if not (dip.is_breathless and self._moves_air(dip))]
 
     @cached_property
@@ -89,6 +89,15 @@ class Scorer:
                 valid &= self.sleep.contains(edges).any(axis=1)
             kept += [fall for fall, keep in zip(falls, valid, strict=True) if keep]
         return sorted(kept, key=lambda fall: fall.start)
+
+    def _dips_of(self, sensor: Breathing, settings: Settings) -> list[Fall]:
+        plain = list(find_dips(sensor, settings, self.apneas))
+        if not is_indirect(sensor):
+            return plain
+        belts = self.sensors.belt_sum if sensor.role == "thermistor" else None
+        dips = clear_of(self.apneas, list(find_indirect_dips(sensor, belts, settings)))
+        # Effort against a narrow airway can keep the belts' sum up through a plain dip in flow.
+        return dips + clear_of(dips, plain)
 
     def _is_contradicted(self, apnea: Fall) -> bool:
         """A thermistor that has slipped shows no flow while the nasal pressure shows no dip."""
@@ -169,21 +178,22 @@ class Scorer:
             fall.start,
             fall.duration,
             kind,
-            confidence=_confidence(margin, length, proof, doubtful),
+            confidence=_confidence(margin, length, proof),
             doubtful=doubtful,
-            reason=reason + ("; the breathing around it looks awake" if doubtful else ""),
+            reason=reason,
             details={name: value for name, value in details.items() if value is not None},
         )
 
 
-def _confidence(depth: float, length: float, proof: Proof | None, doubtful: bool) -> float:
+def _confidence(depth: float, length: float, proof: Proof | None) -> float:
     """A rank, not a probability: 0.5 on both thresholds, and 1 far beyond them."""
     value = 0.5 + sum(min(max(margin, 0), 1) for margin in (depth, length)) / 4
-    if proof and proof.by == "recovery_breath":
+    if proof and proof.by in ("recovery_breath", "deep_fall"):
         value *= STAND_IN_TRUST
-    return round(value * WAKING_TRUST if doubtful else value, 2)
+    return round(value, 2)
 
 
 def _fell(fall: Fall) -> str:
     what = "belt movement" if fall.sensor.role == "belts" else "flow"
-    return f"{what} fell {fall.depth:.0%} for {fall.duration:.0f} s"
+    how = "by up to " if is_indirect(fall.sensor) else ""
+    return f"{what} fell {how}{fall.depth:.0%} for {fall.duration:.0f} s"

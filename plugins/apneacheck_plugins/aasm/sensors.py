@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from apneacheck import Signal, Spans
+from apneacheck import Night, Signal, Spans
 from apneacheck_plugins.aasm.belts import Belt, belt_sum
+from apneacheck_plugins.aasm.indirect import is_indirect
 from apneacheck_plugins.breaths.breathing import Breathing, measure_breathing
 from apneacheck_plugins.breaths.quality import lasting
 from apneacheck_plugins.breaths.sensors import Share, share_out
@@ -24,24 +25,31 @@ NAMES = {
 class Sensors:
     apneas: Sequence[Share]
     hypopneas: Sequence[Share]
+    belt_sum: Breathing | None
 
     @property
     def scorable(self) -> Spans:
         return Spans.of(span for _, spans in self.apneas for span in spans)
 
 
-def choose_sensors(
-    airflow: Sequence[Breathing], belts: Sequence[Belt], sessions: Spans, treated: Spans
-) -> Sensors:
-    """Two belts stand in where no airflow sensor works."""
+def choose_sensors(airflow: Sequence[Breathing], belts: Sequence[Belt], night: Night) -> Sensors:
+    """The sum of the belts supports a thermistor, and stands in where no airflow sensor works."""
     sensors = list(airflow)
-    uncovered = sessions - Spans.of(span for sensor in airflow for span in sensor.scorable)
+    uncovered = night.sessions - Spans.of(span for sensor in airflow for span in sensor.scorable)
     if airflow:
         uncovered = lasting(uncovered, BELTS_AFTER_S)
-    if len(belts) == 2 and uncovered:
-        summed = belt_sum(belts)
-        parts = Signal.of(part for span in uncovered for part in summed.between(*span))
-        sensors += [measure_breathing(parts, "belts")] if parts else []
+    summed = _sum_of(belts, night)
+    if parts := Signal.of(part for span in uncovered for part in summed.between(*span)):
+        sensors.append(measure_breathing(parts, "belts"))
+    hypopneas = share_out(sensors, FOR_HYPOPNEAS, night.treated)
+    supports = summed and any(s.role == "thermistor" and is_indirect(s) for s, _ in hypopneas)
     return Sensors(
-        share_out(sensors, FOR_APNEAS, treated), share_out(sensors, FOR_HYPOPNEAS, treated)
+        share_out(sensors, FOR_APNEAS, night.treated),
+        hypopneas,
+        measure_breathing(summed, "belts") if supports else None,
     )
+
+
+def _sum_of(belts: Sequence[Belt], night: Night) -> Signal:
+    """Our own sum comes first, as it knows which way round each belt is and when it works."""
+    return belt_sum(belts) if len(belts) == 2 else night.signals.get("belt_sum", Signal())

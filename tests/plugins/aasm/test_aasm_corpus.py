@@ -2,6 +2,7 @@
 
 import csv
 import datetime
+import shutil
 
 import numpy as np
 
@@ -23,7 +24,7 @@ def touched(found, starts, length):
 
 
 def test_apneas_agree_with_resmed_flags(corpus):
-    total, ahis = Agreement(), {}
+    total, ahis, low = Agreement(), {}, []
     for card in sorted((corpus / "resmed").iterdir()):
         run = analyze(card, only=["aasm"])
         for index, result in enumerate(run):
@@ -35,8 +36,11 @@ def test_apneas_agree_with_resmed_flags(corpus):
                 )
                 total += match_events(*sides).agreement
                 ahis[card.name] = result.metric("aasm", "ahi")
-    print(total, total.sensitivity, total.precision, ahis)
-    assert total.precision >= 0.88
+                if result.flow_hours >= 2 and sum(e.in_ahi for e in flags) < 5 * result.flow_hours:
+                    low.append(ahis[card.name] < 5)
+    print(total, total.sensitivity, total.precision, ahis, sum(low), len(low))
+    assert np.mean(low) >= 0.85
+    assert total.precision >= 0.9
     assert total.sensitivity >= 0.77
     assert max(ahis["as11"], ahis["asv-no-events"]) < 3
 
@@ -51,9 +55,30 @@ def test_whole_nights_agree_with_the_experts(corpus):
         right += list(touched(counted(result), starts, 60) == [r["label"] == "A" for r in minutes])
         errors.append(abs(len(counted(result)) / float(night["hours"]) - float(night["ahi"])))
     print(np.mean(right), errors)
-    assert np.mean(right) >= 0.95
+    assert np.mean(right) >= 0.96
     assert np.mean(errors) <= 2.5
     assert max(errors[2:]) < 2  # The two healthy sleepers.
+
+
+def test_events_agree_with_a_lab_on_nights_without_nasal_pressure(corpus, tmp_path):
+    reference, total, errors = corpus / "reference" / "deepmedico", Agreement(), []
+    for name in ("ap03", "ap04", "ap05"):
+        (folder := tmp_path / name).mkdir()
+        shutil.copyfile(corpus / "psg" / "deepmedico" / name / f"{name}.edf", folder / "night.edf")
+        shutil.copyfile(reference / f"{name}.stages.csv", folder / "stages.csv")
+        run = analyze(folder / "night.edf", only=["aasm"])
+        start = run.load(0).sessions[0].start
+        labels = [
+            Event(start + float(row["onset_s"]), float(row["duration_s"]), "hypopnea")
+            for row in rows(reference / f"{name}.events.csv")
+            if "pnea" in row["kind"] and row["stage"] != "Wake"
+        ]
+        found = counted(run[0])
+        total += match_events(labels, found).agreement
+        errors.append(abs(len(found) - len(labels)) / run[0].metric("aasm", "hours"))
+    print(total, total.f1, errors)
+    assert total.f1 >= 0.74
+    assert np.mean(errors) <= 6
 
 
 def test_all_eight_obstructive_apneas_are_found_and_no_other(corpus):
@@ -76,5 +101,5 @@ def test_slp60_agrees_with_its_labels_from_airflow_alone(corpus):
     confirmed = match_events(judged, [event for event in found.events if event.in_ahi]).agreement
     every_dip = match_events(judged, found.events).agreement
     print(len(labels), confirmed, confirmed.f1, every_dip, every_dip.f1)
-    assert confirmed.f1 >= 0.62
+    assert confirmed.f1 >= 0.67
     assert every_dip.f1 >= 0.64

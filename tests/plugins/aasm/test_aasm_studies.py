@@ -178,7 +178,9 @@ def test_broken_signals_never_fail_the_plugin(seed, rate, seconds):
         wave[random.random(len(wave)) * len(wave) < random.choice([0, 0, 3, 20])] = np.nan
         return signal(wave, rate)
 
-    roles = random.choice(["flow", *ROLES[:4], "snore"], random.integers(1, 6), replace=False)
+    roles = random.choice(
+        ["flow", *ROLES[:4], "belt_sum", "snore"], random.integers(1, 6), replace=False
+    )
     night = study({str(role): broken() for role in roles}, arousals=periods((60, 5, "arousal")))
     assert scored(night).result.outcomes["aasm"].status in ("done", "skipped")
 
@@ -205,18 +207,19 @@ def test_faint_breaths_in_a_waning_cycle_are_no_effort_on_nasal_pressure():
 
 
 @pytest.mark.parametrize(("rate", "warned"), [(1, True), (25, False)])
-def test_slow_belts_are_named_as_a_limit_of_the_types(rate, warned):
+def test_slow_belts_show_no_central_apnea(rate, warned):
     belt = signal(breathing(PAUSE, rate=rate), rate)
     found = scored(study(sensors(thermistor=[PAUSE]) | {"thorax": belt})).findings["aasm"]
-    assert [event.kind for event in found.events] == ["central_apnea"]
+    assert [event.kind for event in found.events] == ["apnea" if warned else "central_apnea"]
     assert any("hides weak efforts" in note for note in found.notes) == warned
 
 
 def test_many_dips_that_nothing_could_confirm_are_named():
-    flow = sensors(thermistor=[(at, 20, 0.5) for at in (300, 500, 700)])
+    flow = sensors(nasal_pressure=[(at, 20, 0.5) for at in (300, 500, 700)])
     for more, warned in (({}, True), ({"spo2": oxygen()}, False)):
-        notes = scored(study(flow | more)).findings["aasm"].notes
-        assert any("may be far too low" in note for note in notes) == warned
+        found = scored(study(flow | more)).findings["aasm"]
+        assert ("too low" in found.caveats) == warned
+        assert ("could not be confirmed" in found.metrics[0].note) == warned
 
 
 def test_a_dip_that_runs_into_a_dropout_is_explained_by_it():
