@@ -44,9 +44,8 @@ def reconcile(
 
     count = sum(flag.in_ahi for flag in flags)
     fewest, most = _counts_that_fit(summary.ahi if summary else None, listed)
-    slack = 1 + NEGLIGIBLE_FLAG_SHARE * count
     is_confirmed = stated is not None and fewest <= count <= most
-    if count < fewest - slack or (stated is not None and count > most + slack):
+    if _exceeds(fewest, count) or (stated is not None and _exceeds(count, most)):
         doubt = (
             f"The machine's summary counts about {(fewest + most) // 2} events, "
             f"but its files hold flags for {count}."
@@ -66,6 +65,11 @@ def reconcile(
     is_whole = not (doubt or is_partial or has_strays or count < fewest)
     ahi = events_per_hour(events, sessions.hours) if is_whole else stated
     return sessions, machine_scoring(events, ahi, doubt)
+
+
+def lacks_flags(count: int, summaries: Sequence[DailySummary]) -> bool:
+    """For a night that is not one of the machine's days: `count` is that of the days it touches."""
+    return _exceeds(sum(_counts_that_fit(day.ahi, day.sessions)[0] for day in summaries), count)
 
 
 def is_outdated(listed: Spans, recorded: Spans) -> bool:
@@ -165,6 +169,10 @@ def _counts_that_fit(ahi: float | None, sessions: Spans) -> tuple[int, int]:
     rounding = len(sessions) / 60
     fewest = math.ceil(ahi * max(sessions.hours - rounding, 0) - 1e-6)
     return fewest, math.floor((ahi + AHI_STEP) * (sessions.hours + rounding))
+
+
+def _exceeds(more: int, fewer: int) -> bool:
+    return more - fewer > 1 + NEGLIGIBLE_FLAG_SHARE * fewer
 
 
 def _within(flags: Sequence[Event], sessions: Spans) -> list[Event]:

@@ -31,7 +31,8 @@ def one_note_for_each_fault() -> Iterator[None]:
             name, rest = parts.groups() if parts else ("", made.text)
             names[rest, made.failed].append(name)
         for (rest, failed), (first, *others) in names.items():
-            more = others[0] if len(others) == 1 else f"{len(others)} more files"
+            # Each file that was lost is named.
+            more = ", ".join(others) if failed or len(others) < 2 else f"{len(others)} more files"
             note(first + rest + (f" The same goes for {more}." if others else ""), failed=failed)
 
 
@@ -56,7 +57,8 @@ def read_start(path: Path, size: int) -> bytes:
     try:
         with path.open("rb") as file:
             if not file.peek(2).startswith(_GZIP):
-                return file.read(min(size, path.stat().st_size))
+                # Python would set aside all of a large size.
+                return file.read(size if size < 2**16 else min(size, path.stat().st_size))
             with gzip.GzipFile(fileobj=file) as unpacked:
                 while size > 0 and (chunk := unpacked.read1(min(size, 2**20))):
                     chunks.append(chunk)

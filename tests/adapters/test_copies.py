@@ -209,6 +209,16 @@ def test_flags_copied_at_bedtime_do_not_count_against_the_machine(tmp_path):
     assert "cannot tell" in apneacheck.verdict_of(night)
 
 
+def test_flags_are_also_counted_where_days_begin_at_another_hour(tmp_path):
+    def complete():
+        return [night.reference.complete for night in read(tmp_path, day_start_hour=7).nights]
+
+    flags = next(ResMed.write(tmp_path).rglob("*EVE.edf"))
+    assert complete() == [True, True]
+    ResMed.make_stale(flags, 0)
+    assert complete() == [False, False]
+
+
 def test_flags_and_summary_copied_at_bedtime_give_no_ahi(tmp_path):
     for file in (*ResMed.write(tmp_path).rglob("*EVE.edf"), tmp_path / "STR.edf"):
         ResMed.make_stale(file, 0)

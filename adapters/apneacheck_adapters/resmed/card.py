@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date, datetime, time
 from functools import partial
@@ -48,13 +48,15 @@ def _nights_of(machine: Machine, day_start_hour: float) -> Iterator[Source]:
         start = to_seconds(datetime.combine(night, time())) + 3600 * day_start_hour
         end = max(start + DAY_S, *(file.span.end for file in files))
         bounds, last_end = Span(max(start, last_end), end), end
-        summary = _summary_of(night, days, summaries, day_start_hour)
+        known = tuple(summaries[day] for day in days if day in summaries)
+        summary = _summary_of(night, known, day_start_hour)
         if not summary:
             note(
                 "Where the machine's summary of a night (in STR.edf) is missing, nothing confirms "
                 "that all of its files were copied."
             )
-        yield _source(machine, Plan(night, model, (*files, *its_flags), summary, bounds))
+        touched = () if summary in known else known
+        yield _source(machine, Plan(night, model, (*files, *its_flags), summary, bounds, touched))
     for day in named_days:
         if summaries[day].sessions:
             unused -= set(flags[day])
@@ -100,10 +102,9 @@ def _fullness(summary: DaySummary) -> tuple[float, bool]:
 
 
 def _summary_of(
-    night: date, days: Sequence[date], summaries: Mapping[date, DaySummary], day_start_hour: float
+    night: date, known: Sequence[DaySummary], day_start_hour: float
 ) -> DaySummary | None:
     """STR's days begin at noon. For a night that is not one of them, its AHI does not hold."""
-    known = [summaries[day] for day in days if day in summaries]
     if not known:
         return None
     every = (stretch for summary in known for stretch in summary.stretches)
@@ -120,7 +121,7 @@ def _source(machine: Machine, plan: Plan) -> Source:
         identity=f"resmed {machine.serial}",
         load=partial(read_night, plan),
         files=tuple(file.path for file in plan.files),
-        state=repr((plan.summary, plan.bounds, placing)),
+        state=repr((plan.summary, plan.days, plan.bounds, placing)),
         rank=RANK_FLOW if flow else RANK_NO_FLOW if plan.files else RANK_SUMMARY,
         flow_hours=Spans.of(flow).hours,
     )

@@ -27,13 +27,17 @@ COPIED_EARLY = (
 
 
 class Plan(NamedTuple):
-    """A flags file can reach into another night; `bounds` holds this night's part."""
+    """A flags file can reach into another night; `bounds` holds this night's part.
+
+    `days` are STR's days that the night touches, where it is not just one of them.
+    """
 
     date: datetime.date
     model: str
     files: tuple[CardFile, ...]
     summary: DaySummary | None
     bounds: Span = Span(-math.inf, math.inf)
+    days: tuple[DaySummary, ...] = ()
 
     @property
     def recording(self) -> str:
@@ -182,6 +186,9 @@ def _checked(
     summary = plan.summary
     account = copies.DailySummary(_sessions(summary), summary.ahi) if summary else None
     doubt = _doubt(summary, recorded, files, flags)
+    days = [copies.DailySummary(day.sessions, day.ahi) for day in plan.days]
+    if copies.lacks_flags(sum(flag.in_ahi for flag in found), days):
+        doubt = copies.FLAGS_LOST
     sessions, reference = copies.reconcile(recorded, flags, account, doubt)
     if reference.complete and not (is_placed and _share_a_clock(files, recorded)):
         ahi = None if not account or copies.is_outdated(account.sessions, recorded) else account.ahi

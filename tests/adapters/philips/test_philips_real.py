@@ -46,8 +46,12 @@ def test_flags_under_flow_equal_oscars(corpus, real):
     assert flags == [(row["start"], float(row["duration_s"]), row["kind"]) for row in expected]
     assert len(flags) == 135
     # The card's own count of its files is three more than it has: session 3497 is not there.
-    lost, _remedy = real.notes
+    lost, _remedy, *no_flow = real.notes
     assert lost.text.startswith("Sessions are missing after the night of 2026-02-18.")
+    assert all(note.text.startswith("Airflow was found for only") for note in no_flow)
+    assert all(
+        night.reference.complete and night.reference.ahi is not None for night in real.nights
+    )
 
 
 def test_nights_hours_and_ahi_equal_oscars(corpus, real):
