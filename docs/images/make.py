@@ -44,7 +44,7 @@ def main() -> None:
 
         page.locator("tr", has_text="Leaves out events").get_by_role("link").first.click()
         page.wait_for_selector("[data-page][data-ready]")
-        page.get_by_role("button", name="Next").click()
+        page.get_by_role("link", name="Step through the others").click()
         save(page, "night.png", "[data-viewer]", "[data-viewer] .help")
 
 

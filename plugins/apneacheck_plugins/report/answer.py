@@ -104,6 +104,8 @@ def _machine_headline(group: Group, exceptions: Sequence[Row]) -> Badge:
     are_others_high = is_low(answer.machine_ahi) and not is_low(machine_average(group.rows))
     if are_others_high or is_part(answer.hours, answer.hours_used):
         return Badge(f"{holds} in the part that we could check{_if_not_low(answer)}", "neutral")
+    if 2 * len(group.checked) < len(group.rows):
+        holds += f" on the {group.nights(len(group.checked))} that we could check"
     if not_low := _if_not_low(answer):
         return Badge(holds + not_low, "neutral")
     if any(group.our_rule in row.too_low for row in group.basis):

@@ -138,6 +138,11 @@ def test_one_good_night_does_not_vouch_for_a_year_of_high_ones():
     assert TICK not in text
 
 
+def test_an_answer_from_few_of_the_nights_says_so_in_its_headline():
+    nights = [*(summary_day(day, 2.0) for day in range(9)), make_night(9, flags=FEW)]
+    assert "holds on the 1 night that we could check" in overview(nights, audited(FEW))
+
+
 def test_cannot_tell_does_not_hide_that_both_figures_are_high(page_of):
     night = make_night(flags=MANY[:24])
     text = first_screen(page_of(night, audited(range(4, 204), evidence="recovery")))
