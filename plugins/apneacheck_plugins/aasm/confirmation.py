@@ -8,7 +8,6 @@ import numpy as np
 
 from apneacheck import Event, Spans
 from apneacheck_plugins.aasm.falls import Fall
-from apneacheck_plugins.aasm.indirect import is_indirect
 from apneacheck_plugins.aasm.limitation import recovery_after
 from apneacheck_plugins.aasm.settings import Settings
 
@@ -84,7 +83,7 @@ class Witnesses:
                 return Proof("recovery_breath", size)
         # A lab that scores stages also counts the dips that end in an arousal.
         if self.has_stages and self.arousals is None and settings.desaturation == 3:
-            return Proof("deep_fall") if dip.depth >= DEEP and is_indirect(dip.sensor) else None
+            return Proof("deep_fall") if dip.depth >= DEEP and dip.with_belts else None
         return None
 
     def lacking(self, dip: Fall, settings: Settings) -> str:

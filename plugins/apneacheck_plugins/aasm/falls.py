@@ -25,12 +25,13 @@ RETURN_BREATHS = 3
 
 
 class Fall(NamedTuple):
-    """`depth` is the share of the baseline that was lost."""
+    """`depth` is the share of the baseline that was lost; `with_belts`, that they had a say."""
 
     start: float
     end: float
     depth: float
     sensor: Breathing
+    with_belts: bool = False
 
     @property
     def duration(self) -> float:

@@ -50,7 +50,10 @@ def find_indirect_dips(
         for first, stop in runs[runs[:, 1] - runs[:, 0] >= shortest].tolist():
             depth = float(np.sort(fall[first:stop])[-DEEPEST_S * RATE_HZ :].mean())
             if depth >= settings.hypopnea_fall:
-                yield Fall(start + first / RATE_HZ, start + stop / RATE_HZ, depth, sensor)
+                with_belts = bool(belts and np.isfinite(sizes[-1][first:stop]).all())
+                yield Fall(
+                    start + first / RATE_HZ, start + stop / RATE_HZ, depth, sensor, with_belts
+                )
 
 
 def _size(sensor: Breathing, times: Floats, breath_s: Floats) -> Floats:

@@ -34,7 +34,7 @@ def air_keeps_moving(pause: Fall, flow: Signal) -> bool:
     level = _samples(flow, *pause.span).mean()
     if abs(level - np.clip(level, min(zeros), max(zeros))) >= STEADY_L_MIN:
         return True
-    if np.median(breaths[max(last - 1, 0) : last + 2].inspiratory_time) < SLOW_INSPIRATION_S:
+    if np.median(breaths[max(last - 2, 0) : last + 3].inspiratory_time) < SLOW_INSPIRATION_S:
         return False
     end = min(pause.end, starts[last + 1])
     return _exhales(_samples(flow, starts[last], end) - min(zeros), end - pause.start)

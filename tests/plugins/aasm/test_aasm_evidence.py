@@ -120,6 +120,7 @@ def test_a_deep_fall_stands_in_only_for_arousals_that_a_lab_saw_and_we_lack():
     deep, shallow = (breathing((400, 20, size)) for size in (0.35, 0.6))
     assert proofs(indirect(deep, deep, stages=ASLEEP)) == ["deep_fall"]
     assert proofs(indirect(shallow, shallow, stages=ASLEEP)) == [None]
+    assert proofs(study({"thermistor": signal(deep), "spo2": oxygen()}, stages=ASLEEP)) == [None]
     assert proofs(indirect(deep, deep)) == [None]
     assert proofs(indirect(deep, deep, stages=ASLEEP, arousals=())) == [None]
     assert proofs(indirect(deep, deep, stages=ASLEEP), desaturation=4) == [None]
