@@ -44,7 +44,7 @@ def under_pressure(signal: Signal) -> Spans:
         for first, stop in zip(*find_runs(in_range), strict=True):
             is_long = stop - first > 1 and (stop - first) * size >= HELD_S * part.rate
             if is_long and np.median(abs(np.diff(np.log(means[first:stop])))) < STEADY:
-                found.append(part.start + np.array([first, stop]) * size / part.rate)
+                found.append((part.start + np.array([first, stop]) * size / part.rate).tolist())
     return Spans.of(found)
 
 

@@ -1,9 +1,10 @@
 """Tell where a breathing sensor holds no breathing. The method and its limits are our own.
 
 An input that nobody connected still records something: noise shaped by the recorder's filters,
-hum, or drift. Breathing shows in one of three ways. It has a rhythm; or, in severe apnea, it comes
-in bursts between pauses; or it keeps step with another sensor that breathes. Each minute gives
-evidence for or against, and the evidence is summed, so that no single minute decides.
+hum, or drift. Breathing shows in one of three ways. It has a rhythm; or it has a form that noise
+lacks, which is lopsided waves or, in severe apnea, bursts between pauses; or it keeps step with
+another sensor that breathes. Each minute gives evidence for or against, and the evidence is summed,
+so that no single minute decides.
 """
 
 from collections.abc import Mapping
@@ -23,12 +24,13 @@ Mask = NDArray[np.bool_]
 WINDOW_S, STEP_S, LONGEST_BREATH_S = 60, 15, 15
 FASTEST_HZ = 0.8
 LEAST_SHARE = 0.03  # Of a window's energy, in waves below that. Drift and heartbeats have less.
-NEIGHBOURS = 17  # Windows that settle the length of a breath together.
+NEIGHBOURS = 17  # Windows that settle the length and the lean of a breath together.
 # A rhythm is the correlation of a trace with itself, one breath later.
 RHYTHM, CLEAR_RHYTHM, TONE_WAVER = 0.22, 0.45, 0.02
 # A minute holds few slow waves, so that slow noise has a rhythm by chance. Longer ones count less.
 USUAL_BREATH_S = 5
 PAUSE_S, BURST = 12, 4  # The strongest stretch of this length, over the weakest.
+LOPSIDED = 0.4  # The skew of the slopes; airflow turns faster from in to out than back.
 IN_STEP, SURELY_IN_STEP = 0.5, 0.75  # Coherence; unrelated traces have about 0.2.
 ISLAND_S = 300
 CHANGE_COST = 1.5  # The evidence that it takes for a sensor to fail, or to come back.
@@ -43,12 +45,12 @@ class _Trace:
 
     recorded: Mask
     rhythm: Floats
-    bursts: Floats
+    form: Floats
     shape: NDArray[np.complex64]
     is_tone: bool
 
     def evidence(self, rhythm: Floats | float = RHYTHM) -> Floats:
-        return np.where(self.recorded, np.maximum(self.rhythm - rhythm, self.bursts), 0)
+        return np.where(self.recorded, np.maximum(self.rhythm - rhythm, self.form), 0)
 
 
 class _Montage:
@@ -78,12 +80,12 @@ class _Montage:
             agreed |= self.alive[a] & self.alive[b] & (self.coherence[a, b] > IN_STEP)
         needed[agreed] = 1
         alive = _is_alive(np.maximum(trace.evidence(needed), in_step - IN_STEP))
-        # What is left of noise has matched breathing by chance. It has few bursts, and is seldom
+        # What is left of noise has matched breathing by chance. It has no form, and is seldom
         # in step; a sensor in long apneas is seldom in step either.
         left = alive & trace.recorded
         overruled = np.any([agreed, *(self.alive[w] & self._beats(w, role) for w in witnesses)], 0)
         is_chance = (left & overruled & (in_step < IN_STEP)).sum() > left.sum() / 2
-        is_chance &= (left & (trace.bursts > 0)).sum() < left.sum() / 4
+        is_chance &= (left & (trace.form > 0)).sum() < left.sum() / 4
         return _is_alive(in_step - SURELY_IN_STEP) if is_chance else alive
 
     def _beats(self, one: str, other: str) -> bool:
@@ -128,7 +130,7 @@ def _measure(samples: Floats) -> _Trace:
     size, lags = WINDOW_S * SLOW_RATE, LONGEST_BREATH_S * SLOW_RATE
     # Slopes take out the drift, and their bulk leaves out movements and wild samples.
     slopes = sliding_window_view(np.diff(samples).astype(np.float32), size)[:: STEP_S * SLOW_RATE]
-    recorded = np.isfinite(slopes).all(axis=1)
+    recorded: Mask = np.asarray(np.isfinite(slopes).all(axis=1))
     slopes = np.where(recorded[:, None], slopes, 0)
     limit = np.sort(abs(slopes))[:, [-size // 20]]
     slopes = slopes.clip(-limit, limit)
@@ -146,21 +148,23 @@ def _measure(samples: Floats) -> _Trace:
     best = _after_a_trough(likeness).max(axis=1)
     is_tone = bool((best > max(best.max() - TONE_WAVER, CLEAR_RHYTHM)).sum() > 0.9 * recorded.sum())
     likeness *= np.minimum(USUAL_BREATH_S * SLOW_RATE / np.arange(1, lags + 1), 1)
-    bursts = _bursts(np.fft.irfft(shape, length)[:, :size])
-    return _Trace(
-        recorded, _rhythm(likeness), np.where(best > RHYTHM / 2, bursts, -1), shape, is_tone
-    )
+    waves = np.fft.irfft(shape, length)[:, :size]
+    form = np.where(best > RHYTHM / 2, np.maximum(_bursts(waves), _lopsidedness(waves)), -1)
+    return _Trace(recorded, _rhythm(likeness), form, shape, is_tone)
 
 
 def _after_a_trough(likeness: Floats) -> Floats:
     return np.where(np.minimum.accumulate(likeness, axis=1) < 0, likeness, 0)
 
 
+def _with_neighbours(rows: Floats) -> Floats:
+    padded = np.pad(rows, ((NEIGHBOURS // 2, NEIGHBOURS // 2), (0, 0)))
+    return np.asarray(sliding_window_view(padded, NEIGHBOURS, axis=0).mean(axis=2))
+
+
 def _rhythm(likeness: Floats) -> Floats:
     """At the length of a breath that the neighbours share, since noise has one by chance."""
-    padded = np.pad(likeness, ((NEIGHBOURS // 2, NEIGHBOURS // 2), (0, 0)))
-    shared = sliding_window_view(padded, NEIGHBOURS, axis=0).sum(axis=2)
-    lag = _after_a_trough(shared).argmax(axis=1)
+    lag = _after_a_trough(_with_neighbours(likeness)).argmax(axis=1)
     return np.where(lag > 0, likeness[np.arange(len(lag)), lag], 0)
 
 
@@ -169,6 +173,14 @@ def _bursts(waves: Floats) -> Floats:
     stretches = energy[:, PAUSE_S * SLOW_RATE :] - energy[:, : -PAUSE_S * SLOW_RATE] + 1e-12
     contrast = np.sqrt(stretches.max(axis=1) / stretches.min(axis=1))
     return np.asarray(np.minimum(np.log(contrast / BURST), 1))
+
+
+def _lopsidedness(waves: Floats) -> Floats:
+    power = np.square(waves, dtype=float)
+    skew = (power * waves).mean(axis=1) / (power.mean(axis=1) ** 1.5 + 1e-30)
+    skew = skew.clip(-1, 1)
+    # Noise leans now this way and now that.
+    return np.asarray(np.minimum(abs(skew), abs(_with_neighbours(skew[:, None])[:, 0])) - LOPSIDED)
 
 
 def _is_alive(evidence: Floats) -> Mask:

@@ -101,6 +101,14 @@ def test_a_noisy_sensor_that_holds_breathing_is_kept(tmp_path, kind, size):
     assert minutes(night, "thermistor") == 30
 
 
+def test_irregular_breathing_is_kept(tmp_path):
+    """Each breath is followed by a pause of its own length, so there is no rhythm."""
+    breath = np.sin(np.linspace(0, 2 * np.pi, 3 * RATE))
+    pauses = np.random.default_rng(0).integers(0, 6 * RATE, 400)
+    flow = np.concatenate([np.pad(breath, (0, pause)) for pause in pauses])[: len(TIME)]
+    assert minutes(study(tmp_path, {"CFLOW": flow}).night, "flow") == 30
+
+
 @pytest.mark.parametrize("size", [0.5, 30])
 @pytest.mark.parametrize("kind", IDLE)
 def test_idle_inputs_of_the_other_roles(tmp_path, kind, size):
