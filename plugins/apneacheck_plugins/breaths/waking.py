@@ -17,7 +17,7 @@ WINDOW_BREATHS, SMOOTHING_BREATHS = 21, 61
 MOST = 0.3  # Beyond this, neither sign of breathing says more.
 BREAK_S = 600  # Without a breath for this long, the mask was off.
 SETTLING_S, RISING_S = 300, 180
-WEIGHTS, INTERCEPT = (7.1, 3.8, 6.8, 0.2), -1.1
+WEIGHTS, INTERCEPT = (7.1, 3.8, 6.8, 0.3), -1.1
 LIKELY = 0.7
 
 
