@@ -245,7 +245,7 @@ def _counts_only(comparison: Comparison) -> Comparison:
     """The same counts and types, with each event replaced by one of a few shared tokens."""
 
     def tokens(events: Iterable[Event]) -> tuple[Event, ...]:
-        return tuple(_token(event.kind, event.doubtful) for event in events)
+        return tuple(_token(event.kind) for event in events)
 
     matching = comparison.matching
     pairs = tuple(_token_pair(theirs.kind, ours.kind) for theirs, ours in matching.pairs)
@@ -254,8 +254,8 @@ def _counts_only(comparison: Comparison) -> Comparison:
 
 
 @cache
-def _token(kind: str, doubtful: bool = False) -> Event:
-    return Event(0, 0, kind, doubtful=doubtful)
+def _token(kind: str) -> Event:
+    return Event(0, 0, kind)
 
 
 @cache

@@ -121,8 +121,9 @@ def test_a_count_that_is_too_low_says_so_beside_the_figure(page_of):
         metrics=[Metric("ahi", 2, note="Oxygen fell far more often.")], caveats=["too low"]
     )
     page = page_of(make_night(device=None), [stranger(found, headlines=("ahi",))])
-    said = "2.0 events per hour Our count is probably too low. Oxygen fell far more often."
+    said = "2.0 events per hour* Our count is probably too low."
     assert said in first_screen(page)
+    assert b'<p class="warning">* Oxygen fell far more often.' in page
     assert text_of(page).count("Oxygen fell") == 1
 
 
