@@ -239,7 +239,7 @@ def test_another_locale_changes_nothing(analyze, card, tmp_path):
 
 
 def test_the_terminal_names_the_proxy_behind_an_ahi(run_cli, tmp_path):
-    assert "a proxy for an arousal" in run_cli("demo", "--out", tmp_path).stdout
+    assert run_cli("demo", "--out", tmp_path).stdout.count("proxy") == 1
 
 
 @pytest.mark.parametrize("inside", [".", "new", "ResMed_1/new"])

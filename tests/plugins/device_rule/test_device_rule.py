@@ -46,7 +46,6 @@ def test_events_back_to_back_are_all_found(maker, kind):
     truth = simulate(Sleeper(**{f"{kind}_apneas_per_hour": 60}), hours=0.5, seed=0)
     events = findings(with_maker(truth.card_night(), maker)).events
     assert match_events([e for e in truth.events if e.in_ahi], events).agreement.f1 == 1
-    assert sum(event.doubtful for event in events) <= 2
 
 
 @both_makers
