@@ -49,7 +49,7 @@ class Fall(NamedTuple):
 
     @property
     def is_breathless(self) -> bool:
-        return self.breaths.start == self.breaths.stop
+        return bool(self.breaths.start == self.breaths.stop)
 
 
 Stretch = TypeVar("Stretch", Fall, Span)

@@ -40,7 +40,7 @@ def _size(smooth: Segment) -> Segment:
     swing = dsp.moving_range(smooth.samples, smooth.rate, BREATH_S)[::step]
     size = dsp.moving_mean(swing, rate, 2 * BREATH_S)
     mean = dsp.moving_mean(size, rate, CYCLE_S[1])
-    return Segment(smooth.start, rate, size / np.maximum(mean, np.finfo(np.float32).tiny))
+    return Segment(smooth.start, rate, np.divide(size, np.maximum(mean, 1e-30), dtype=np.float32))
 
 
 def _runs(size: Segment) -> Iterator[Span]:

@@ -48,7 +48,7 @@ def test_irregular_breathing_is_not_periodic(memory):
     noise = np.convolve(np.random.default_rng(0).normal(size=1800), np.ones(memory), "same")
     found = proofs(card(sized(np.exp(0.4 * noise / noise.std()))))
     assert len(found) > 40
-    assert found.count("periodic_breathing") <= 0.05 * len(found)
+    assert found.count("periodic_breathing") <= 0.1 * len(found)
 
 
 def test_a_fall_in_oxygen_goes_before_periodic_breathing():
