@@ -76,14 +76,44 @@ _OPTIONS = (
 
 
 def analysis_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a click command the paths and options of `analyze`, for `analyze_in_terminal`."""
+    """Give a click command the paths and options of `apneacheck analyze`, as a decorator.
+
+    It leaves out `--out` and `--no-report`.
+
+    Args:
+        command: The command's function. It gets the values by keyword, ready for
+            `analyze_in_terminal`.
+
+    Returns:
+        The same function.
+
+    Example:
+        >>> import click
+        >>> @click.command()
+        ... @analysis_options
+        ... def count(**options):
+        ...     click.echo(len(analyze_in_terminal(**options)))
+    """
     for option in reversed(_OPTIONS):
         command = option(command)
     return command
 
 
 def analyze_in_terminal(paths: tuple[Path, ...], **options: Any) -> Run:
-    """`analyze` with a progress bar. It prints the notes; failures set the exit status to 1."""
+    """Run `analyze` inside a click command, with a progress bar.
+
+    It prints the notes, and a failure sets the exit status of `apneacheck` to 1.
+
+    Args:
+        paths: The recordings. If empty, it looks for cards and OSCAR's data on this computer.
+        **options: Any keyword of `analyze` except `progress`.
+
+    Returns:
+        The results.
+
+    Raises:
+        InputError: Nothing is usable.
+    """
     from apneacheck.terminal.messages import print_notes, progress_bar
 
     if not paths:

@@ -16,11 +16,16 @@ from apneacheck.verdict import Verdict, judge
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison:
-    """One night. Every event that one side alone found has its `reason`.
+    """One night's apneas and hypopneas, held against the machine's or the scorer's.
 
-    `unchecked` are reference events outside the `hours` that the detector could judge. `excused`
-    counts the reference's unmatched events that may be our miss: flags that the flow bears out,
-    or all of them where the detector knows that its count is too low.
+    Attributes:
+        detector: The name of the detector that was compared.
+        hours: The time that it could judge.
+        matching: The events of both sides. Each that one side alone found has its `reason`.
+        unchecked: The reference's unmatched events outside that time. They count against nobody.
+        complete: False if some of the reference's events could not be read.
+        excused: How many of the reference's unmatched events may be our miss: the flags that the
+            flow does not refute, or all of them if the detector has the caveat "too low".
     """
 
     detector: str
@@ -32,6 +37,7 @@ class Comparison:
 
     @property
     def verdict(self) -> Verdict:
+        """Whether the two counts differ. It is "cannot tell" if the reference is incomplete."""
         if not self.complete:
             return Verdict("cannot tell", "some of the events to compare with could not be read")
         return pool([self]).verdict
@@ -64,7 +70,16 @@ class Pooled:
 
 
 def pool(comparisons: Iterable[Comparison | None]) -> Pooled:
-    """Add up the nights that have a complete comparison."""
+    """Add up the comparisons of several nights.
+
+    Args:
+        comparisons: The `comparison` of each night. None and incomplete ones are left out.
+
+    Returns:
+        The totals: the number of `nights`, their `hours`, an `agreement`, a `confusion` as in
+        `Matching`, the counts `doubtful` (among the events that we alone found) and `excused`, and
+        a `verdict`. Totals add up with `+`.
+    """
     nights = (
         Pooled(
             nights=1,

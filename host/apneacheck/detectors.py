@@ -10,7 +10,15 @@ from apneacheck.night import Night
 
 @dataclass(frozen=True)
 class Context:
-    """What a detector works on. `context[name]` is any input that it `needs` or `uses`."""
+    """What a detector works on.
+
+    `context[name]` gives an input, and raises KeyError for one that the night lacks.
+
+    Attributes:
+        night: The night, without its `reference`.
+        settings: The detector's `settings`, as the user's config changed them.
+        inputs: Those of the detector's `needs` and `uses` that are there, by name.
+    """
 
     night: Night
     settings: Any
@@ -20,21 +28,47 @@ class Context:
         return self.inputs[name]
 
     def get(self, name: str) -> Any:
+        """Look up an input that may be missing.
+
+        Args:
+            name: One of the detector's `needs` or `uses`.
+
+        Returns:
+            The input, or None.
+        """
         return self.inputs.get(name)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Detector:
-    """A step of the chain. `title` and `about` explain it to a patient.
+    """A step of the chain that scores a night. Offer it in the hook `apneacheck_detectors`.
 
-    An input is a signal role, "stages", "arousals", "positions", "device", a product, or another
-    detector's name, which gives its Findings. All `needs` must be there, where a tuple means any
-    one of its names; `uses` are optional. Only a detector that asks for "reference" sees the
+    An input is named by a signal's role, "stages", "arousals", "positions", "device", a product, or
+    another detector, which gives its `Findings`. Only a detector that asks for "reference" sees the
     machine's or scorer's events, and it can give no events and no input to others.
 
-    `headlines` are the metrics that get a column, `<name>_<metric>`, in nights.csv. Of the
-    detectors that ran, the one with the highest `comparison_rank` is compared with the reference.
-    `settings` is a frozen dataclass, which the table `[<name>]` of `--config` changes.
+    Attributes:
+        name: A Python identifier. It names the detector in the tables, in `--only` and `--skip`,
+            and its table in `--config`.
+        run: Scores one night. It raises `NotAssessable` if it cannot.
+        title: Its heading in the report; by default, the name.
+        about: What it does, in a sentence or two for a patient.
+        needs: The inputs without which it is skipped. An inner tuple means any one of its names.
+        uses: The inputs that it takes if they are there.
+        provides: The names of its `Findings.products`.
+        headlines: The metrics that get a column, `<name>_<metric>`, in nights.csv.
+        comparison_rank: Of the detectors that ran, the one with the highest rank is compared with
+            the reference. `aasm` has 10 and `device_rule` 20. None stays out of the choice.
+        settings: An instance of a frozen dataclass, with the defaults. Its class attribute
+            `retired` can list former fields, which a config may still hold and which are ignored.
+
+    Example:
+        >>> def count(context):
+        ...     return Findings(metrics=[Metric("count", len(context["breaths"].breaths))])
+        >>> counter = Detector(name="counter", run=count, needs=("breaths",))
+        >>> night = simulate(hours=0.1).card_night()
+        >>> round(score_night(night, counter).result.metric("counter", "count"), -1)
+        90.0
     """
 
     name: str

@@ -9,8 +9,11 @@ import numpy as np
 from apneacheck.spans import Span
 
 APNEA_KINDS = ("obstructive_apnea", "central_apnea", "mixed_apnea", "apnea")
+"""The values of `Event.kind` for an apnea. Plain "apnea" is of unknown type."""
 HYPOPNEA_KINDS = ("obstructive_hypopnea", "central_hypopnea", "hypopnea")
+"""The values of `Event.kind` for a hypopnea. Plain "hypopnea" is of unknown type."""
 AHI_KINDS = APNEA_KINDS + HYPOPNEA_KINDS
+"""The values of `Event.kind` that an AHI counts: every apnea and hypopnea."""
 
 Value = float | str | None
 _PLAIN_TYPES = (
@@ -35,10 +38,25 @@ def plain_value(value: object) -> Value:
 
 @dataclass(frozen=True, slots=True)
 class Event:
-    """`start` is the true start. A flag of unknown length has its stamp there, and duration 0.
+    """Something that happened during a night.
 
-    `reason` says in plain words why the event was scored. `doubtful` marks an event in what
-    looks like waking breathing.
+    Attributes:
+        start: Its true start, as `to_seconds` gives it. A flag of unknown length has its stamp
+            here.
+        duration: Its length in seconds; 0 if that is unknown.
+        kind: One of `AHI_KINDS`, or any other word that does not end in "apnea" or "hypopnea".
+        confidence: From 0 to 1, or None if the detector gives none.
+        doubtful: Whether the breathing around it looks like waking.
+        reason: Why it was scored, in plain words for a patient.
+        details: Further measurements by name, each a number, text or None.
+
+    Raises:
+        ValueError: The times, the kind or the confidence are impossible.
+
+    Example:
+        >>> event = Event(100, 15, "central_apnea")
+        >>> event.end, event.in_ahi
+        (115.0, True)
     """
 
     start: float
@@ -71,20 +89,36 @@ class Event:
 
     @property
     def end(self) -> float:
+        """The time at which it ended, in seconds."""
         return self.start + self.duration
 
     @property
     def span(self) -> Span:
+        """Its start and end."""
         return Span(self.start, self.end)
 
     @property
     def in_ahi(self) -> bool:
+        """Whether it is an apnea or a hypopnea, which an AHI counts."""
         return self.kind in AHI_KINDS
 
 
 def events_per_hour(
     events: Iterable[Event], hours: float | None, kinds: Iterable[str] = AHI_KINDS
 ) -> float | None:
-    """An AHI or, with other kinds, another index. Unknown without hours."""
+    """Compute an AHI or another index.
+
+    Args:
+        events: Events of any kind.
+        hours: The time in which they were looked for.
+        kinds: The kinds to count.
+
+    Returns:
+        Events per hour, or None if `hours` is 0 or None.
+
+    Example:
+        >>> events_per_hour([Event(0, 12, "apnea"), Event(60, 4, "sigh")], hours=2)
+        0.5
+    """
     counted = set(kinds)
     return sum(event.kind in counted for event in events) / hours if hours else None

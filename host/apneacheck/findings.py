@@ -17,7 +17,19 @@ Caveat = Literal["proxy", "uncalibrated", "adaptation", "simulated", "too low"]
 
 @dataclass(frozen=True)
 class Metric:
-    """One figure of a night; None is unknown. `note` names a proxy, a threshold or a limit."""
+    """One figure of a night, and a row of metrics.csv.
+
+    Attributes:
+        name: Its name in the tables, such as "ahi".
+        value: A number, text, or None for unknown. NaN and infinity become None.
+        unit: Such as "/h" or "%".
+        label: Its name in the report, for a patient.
+        note: A sentence that names a proxy, a threshold or a limit.
+
+    Example:
+        >>> print(Metric("index", float("nan"), "/h").value)
+        None
+    """
 
     name: str
     value: Value
@@ -32,9 +44,15 @@ class Metric:
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Values at ascending `x`, which is a time unless a figure says otherwise. NaN is a gap.
+    """Values for the report to draw as a graph.
 
-    With `over`, a signal's role, it is drawn on that signal's graph and shares its unit.
+    Attributes:
+        label: Its name in the graph.
+        x: Ascending times in seconds, unless its `Figure` has an `x_label`.
+        y: One value for each x. NaN is a gap.
+        unit: The unit of y.
+        style: "line", "steps", "points" or "bars".
+        over: A signal's role, to draw it on that signal's graph and in its unit.
     """
 
     label: str
@@ -54,7 +72,14 @@ class Series:
 
 @dataclass(frozen=True, eq=False)
 class Heatmap:
-    """`values[row, column]` at the cell centres `y[row]` and `x[column]`. NaN is a gap."""
+    """A grid of values, as a layer of a `Figure`.
+
+    Attributes:
+        label: What the values are.
+        x: The centre of each column.
+        y: The centre of each row.
+        values: Indexed as `values[row, column]`. NaN is a gap.
+    """
 
     label: str
     x: Numbers
@@ -70,7 +95,15 @@ class Heatmap:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Figure:
-    """A picture, given as data for a writer to draw. Without `x_label`, x is the time."""
+    """A picture, given as data for a writer to draw.
+
+    Attributes:
+        title: Its heading.
+        caption: How to read it, for a patient.
+        layers: What is drawn, on shared axes.
+        x_label: The name and unit of x. If empty, x is the time.
+        y_label: The name and unit of y.
+    """
 
     title: str
     caption: str
@@ -81,12 +114,26 @@ class Figure:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Findings:
-    """`products` are for later detectors, under the names that the detector `provides`.
+    """What a detector returns for one night.
 
-    A detector of apneas gives `scored`, the time that it could judge, and `explain`, which says
-    in plain words why it scored nothing in a span. `caveats` limit its headline figures; if they
-    are not given, its notes are searched for such words. A detector that reads the reference can
-    give the `audit` on which the answer rests.
+    Attributes:
+        events: What it found. The host sorts them by their start.
+        metrics: Its figures for the night.
+        series: Graphs over the night's time.
+        figures: Pictures of their own.
+        notes: Sentences for the user on this night's results.
+        products: Inputs for later detectors, under names that the detector `provides`. Their arrays
+            become read-only.
+        scored: The time that it could judge; by default, all recorded airflow. The reference's
+            events outside it are not held against either side.
+        explain: Gets the span of a reference event that it did not find, and says why in plain
+            words.
+        caveats: What limits its headline figures: "proxy" (they rest on a stand-in for what was not
+            recorded), "uncalibrated" (the recording lacks what sets their scale), "adaptation" (the
+            method was made for another signal), "simulated" (they rest on simulated data) or "too
+            low" (events were probably missed). Give `()` for none. With None, as from older
+            plugins, the notes are searched for the first four.
+        audit: The evidence on which the `Answer` rests, from a detector that reads the reference.
     """
 
     events: Sequence[Event] = ()

@@ -11,6 +11,10 @@ from apneacheck.writers import Writer
 
 hookspec = pluggy.HookspecMarker("apneacheck")
 hookimpl = pluggy.HookimplMarker("apneacheck")
+"""Marks a plugin's function as the hook of that name, such as `apneacheck_detectors`.
+
+With `@hookimpl(tryfirst=True)` or `trylast=True`, its parts come before or after the others'.
+"""
 
 
 @hookspec

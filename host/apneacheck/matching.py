@@ -13,7 +13,18 @@ STAMP_LENGTH_S = 10.0
 
 @dataclass(frozen=True)
 class Agreement:
-    """Counts of events, which add up with `+`. A ratio without events is unknown."""
+    """How many events two scorings share. Agreements add up with `+`.
+
+    Attributes:
+        both: The pairs of events.
+        reference_only: The events that only the reference has.
+        found_only: The events that only the other scoring has.
+
+    Example:
+        >>> total = Agreement(2, 1, 0) + Agreement(1, 0, 0)
+        >>> total.sensitivity, total.precision
+        (0.75, 1.0)
+    """
 
     both: int = 0
     reference_only: int = 0
@@ -28,20 +39,29 @@ class Agreement:
 
     @property
     def sensitivity(self) -> float | None:
+        """The share of the reference's events that were found, or None if it has none."""
         return _share(self.both, self.reference_only)
 
     @property
     def precision(self) -> float | None:
+        """The share of the found events that the reference has, or None if none was found."""
         return _share(self.both, self.found_only)
 
     @property
     def f1(self) -> float | None:
+        """The share of both sides' events that are paired, or None without events."""
         return _share(2 * self.both, self.reference_only + self.found_only)
 
 
 @dataclass(frozen=True)
 class Matching:
-    """Each pair is (reference event, found event)."""
+    """Two scorings, paired event by event by `match_events`.
+
+    Attributes:
+        pairs: Each is (reference event, found event).
+        reference_only: The reference's events without a partner.
+        found_only: The found events without a partner.
+    """
 
     pairs: tuple[tuple[Event, Event], ...]
     reference_only: tuple[Event, ...]
@@ -49,6 +69,7 @@ class Matching:
 
     @property
     def agreement(self) -> Agreement:
+        """The counts of pairs and of unpaired events."""
         return Agreement(len(self.pairs), len(self.reference_only), len(self.found_only))
 
     @property
@@ -60,9 +81,23 @@ class Matching:
 def match_events(
     reference: Iterable[Event], found: Iterable[Event], *, tolerance_s: float = TOLERANCE_S
 ) -> Matching:
-    """Pair events that overlap or lie within `tolerance_s`, one to one, largest overlap first.
+    """Pair the events of two scorings one to one, the largest overlap first.
 
-    A flag without a duration stands for the 10 s before its stamp.
+    Kinds play no part, so filter the events first. A flag without a duration stands for the 10 s
+    before its stamp.
+
+    Args:
+        reference: The events to compare with, such as a machine's flags.
+        found: The events to be tested.
+        tolerance_s: Events that do not overlap can pair if their gap is less than this.
+
+    Returns:
+        The pairs and the events left over, in time order.
+
+    Example:
+        >>> flags = [Event(100, 12, "apnea"), Event(500, 12, "apnea")]
+        >>> match_events(flags, [Event(104, 15, "hypopnea")]).agreement
+        Agreement(both=1, reference_only=1, found_only=0)
     """
     wanted, offered = sorted(reference, key=extent), sorted(found, key=extent)
     partners: dict[int, int] = {}

@@ -13,7 +13,14 @@ SLEEP_STAGES = ("n1", "n2", "n3", "rem")
 
 @dataclass(frozen=True, kw_only=True)
 class Device:
-    """A therapy machine. `settings` has plain labels, such as "Min pressure", in cmH2O."""
+    """A therapy machine. It holds no serial number, since it is shown.
+
+    Attributes:
+        maker: Such as "ResMed". It chooses the `MakerRule`.
+        model: The model's name, or "" if unknown.
+        mode: The therapy mode, such as "CPAP", or "" if unknown.
+        settings: Values by plain label, such as "Min pressure". Pressures are in cmH2O.
+    """
 
     maker: str
     model: str = ""
@@ -23,10 +30,14 @@ class Device:
 
 @dataclass(frozen=True, kw_only=True)
 class Reference:
-    """Someone else's scoring: `source` is "device" for a machine, "annotations" for a scorer.
+    """Someone else's scoring of a night.
 
-    `complete` is false when events are missing, as on a day known only from a daily summary.
-    `why_incomplete` then says, in a sentence for the user, what is missing.
+    Attributes:
+        source: "device" for a machine's flags, "annotations" for a scorer's events.
+        events: What was flagged or scored.
+        ahi: Their AHI, per hour, or None if unknown.
+        complete: False when events are missing, as on a day known only from a daily summary.
+        why_incomplete: What is missing, in a sentence for the user.
     """
 
     source: str
@@ -38,11 +49,20 @@ class Reference:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Night:
-    """What was recorded. A sleep study has no `device`. Detectors get it without `reference`.
+    """What was recorded in one night of one machine, or in one sleep study.
 
-    `sessions` is the time of use or of recording, and `treated` the part of it under pressure.
-    `stages` have the kinds wake, n1, n2, n3 and rem; `positions` supine, left, right, prone and
-    upright. `arousals` is None where nobody scored them.
+    Attributes:
+        date: The day on which the night began: see `night_of`.
+        recording: A label for the machine or study. It is shown, so it holds no name or serial
+            number.
+        sessions: The time of use, or of recording.
+        signals: The signals, by role.
+        treated: The part of the sessions that was under pressure.
+        device: The machine; None in a sleep study.
+        reference: The machine's or scorer's events. It is None in a detector's `Context`.
+        stages: The hypnogram, with the kinds "wake", "n1", "n2", "n3" and "rem".
+        arousals: The scored arousals; None if nobody scored them.
+        positions: With the kinds "supine", "left", "right", "prone" and "upright".
     """
 
     date: datetime.date

@@ -58,11 +58,42 @@ def analyze(
     writers: Sequence[Writer] | Callable[[Sequence[Source]], Sequence[Writer]] | None = None,
     progress: Progress | None = None,
 ) -> Run:
-    """Score every night in `paths`. Files are written only with `out`.
+    """Find and score every night, as `apneacheck analyze` does.
 
-    `jobs=None` chooses the number of processes. `writers`, or a function that makes them for the
-    nights found, take the place of the tables and reports.
-    `progress(done, total)` follows the nights. Raises InputError if nothing is usable.
+    Args:
+        *paths: Cards, OSCAR data folders, sleep studies, or zips of them.
+        out: The folder for the results. Without it, no results are written.
+        report: False writes the tables only.
+        first: The first night to score.
+        last: The last night to score.
+        jobs: The number of processes; None chooses it. Unless it is 1, guard your script with `if
+            __name__ == "__main__":`.
+        executor: Any `concurrent.futures` executor, in place of `jobs`.
+        tz: The zone for inputs stored in UTC, such as "Europe/Paris"; by default, the computer's.
+        day_start_hour: The hour at which one night ends and the next begins.
+        oximeter: An oximeter's file, or a folder of them.
+        oximeter_offset_s: Seconds to add to the oximeter's clock; by default, an estimate.
+        annotations: A sleep study's scoring file.
+        only: The detectors to run, with those that they build on; by default, all.
+        skip: The detectors and writers to leave out.
+        config: Settings, as a TOML file or as a dict of dicts by plugin name.
+        plugins: Plugins in .py files, to load besides the installed ones.
+        compare_with: The detector to compare with the reference, whatever its `comparison_rank`.
+        writers: Writers to run in place of the tables and reports, or a function that makes them
+            from the sources that were found.
+        progress: Called with the number of nights done and the number to do in all.
+
+    Returns:
+        The results. A night or a plugin that failed is named in its `failures`.
+
+    Raises:
+        InputError: Nothing is usable, an argument is wrong, or `out` cannot be written.
+
+    Example:
+        >>> from pathlib import Path
+        >>> card = simulate_card(Path("my-card"), nights=2, hours=0.5)
+        >>> [str(result.date) for result in analyze(card, only=["device_rule"])]
+        ['2025-01-06', '2025-01-07']
     """
     from apneacheck.parallel import analyze_nights  # Late, as --help does not need processes.
 
@@ -115,7 +146,29 @@ def score_night(
     only: Sequence[str] = (),
     config: Config | None = None,
 ) -> ScoredNight:
-    """Run the installed detectors, or the given ones and their inputs, on a night in memory."""
+    """Run detectors on a night in memory.
+
+    Args:
+        night: The night to score.
+        *detectors: Detectors to run, with those that they build on, and makers' rules to add. A
+            detector replaces an installed one of its name.
+        only: The names of installed detectors to run as well. If no detector is given or named, all
+            run.
+        config: Settings, as a dict of dicts by plugin name.
+
+    Returns:
+        The night with its results. A detector that failed or was skipped has an outcome and no
+        findings.
+
+    Raises:
+        InputError: A name or a setting is unknown.
+
+    Example:
+        >>> night = simulate(hours=0.5, script=[Cue(900, 20, "central_apnea")]).card_night()
+        >>> found = score_night(night, only=["device_rule"]).findings["device_rule"]
+        >>> [event.kind for event in found.events]
+        ['central_apnea']
+    """
     registry = load_plugins()
     given = {part.name: part for part in detectors if isinstance(part, Detector)}
     registry.detectors = [d for d in registry.detectors if d.name not in given] + [*given.values()]

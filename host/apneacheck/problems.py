@@ -12,11 +12,14 @@ CONTAINED = (Exception, SystemExit)
 
 
 class InputError(Exception):
-    """Bad input. The message names the file, the cause and the remedy."""
+    """Bad input, shown without a traceback. Its message names the file, cause and remedy."""
 
 
 class NotAssessable(Exception):
-    """Raised by a detector that cannot judge this night. The message tells the user why."""
+    """Raised by a detector that cannot judge a night, which then counts as skipped, not failed.
+
+    The message tells the user why, such as "needs an hour of flow".
+    """
 
 
 @dataclass(frozen=True)
@@ -29,9 +32,14 @@ _notes: ContextVar[list[Note] | None] = ContextVar("notes", default=None)
 
 
 def note(text: str, *, failed: bool = False) -> None:
-    """Tell the user of a repair or a limit or, with `failed`, of data that was lost.
+    """Tell the user of a repair, a limit or a loss, from a reader, a detector or a writer.
 
-    Notes reach the report, so name a file without its folders: they can hold a name or a serial.
+    A repeated note is kept once. Outside an analysis and `collect_notes`, it goes nowhere.
+
+    Args:
+        text: Whole sentences. They reach the report, so name a file without its folders, which can
+            hold a name or a serial number.
+        failed: Whether data was lost. The command then ends with status 1.
     """
     notes, new = _notes.get(), Note(printable(text), failed)
     if notes is not None and new not in notes:
@@ -40,6 +48,17 @@ def note(text: str, *, failed: bool = False) -> None:
 
 @contextmanager
 def collect_notes() -> Iterator[list[Note]]:
+    """Gather what `note` is told inside a `with` block.
+
+    Yields:
+        A list that fills with the notes. Each has its `text`, and `failed`.
+
+    Example:
+        >>> with collect_notes() as notes:
+        ...     note("a.csv was cut short.")
+        >>> notes[0].text, notes[0].failed
+        ('a.csv was cut short.', False)
+    """
     notes: list[Note] = []
     token = _notes.set(notes)
     try:

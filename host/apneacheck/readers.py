@@ -11,9 +11,18 @@ from apneacheck.night import Night
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """The user's choices. `settings` is the reader's own, as `--config` changed it."""
+    """The user's choices, as a `Reader` gets them.
 
-    tz: datetime.tzinfo | None = None  # None is the computer's zone.
+    Attributes:
+        tz: The zone for times that are stored in UTC. None is the computer's zone.
+        day_start_hour: The hour at which one night ends and the next begins, for `night_of`.
+        oximeter: An oximeter's file, or a folder of them.
+        oximeter_offset_s: Seconds to add to the oximeter's clock. None asks for an estimate.
+        annotations: A sleep study's scoring file.
+        settings: The reader's own `settings`, as the user's config changed them.
+    """
+
+    tz: datetime.tzinfo | None = None
     day_start_hour: float = 12
     oximeter: Path | None = None
     oximeter_offset_s: float | None = None
@@ -23,12 +32,20 @@ class ReadOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class Source:
-    """A night that was found and is not yet read. `load` runs in another process: use a partial.
+    """A night that was found and is not yet read.
 
-    `recording` is shown, so it holds no serial number; `identity` tells machines or studies apart
-    and is never shown. Of sources with the same identity and date, the highest `rank` is kept,
-    unless another is known to hold clearly more `flow_hours`.
-    Results are reused while `files` and `state`, whatever else the night depends on, stay the same.
+    Attributes:
+        date: The day on which the night began. It replaces that of the loaded `Night`.
+        recording: A label for the machine or study, which also replaces the night's. It is shown,
+            so it holds no name or serial number.
+        identity: Tells machines or studies apart, and is never shown.
+        load: Reads the night. It may run in another process, so use `functools.partial` on a
+            module's function, and no lambda.
+        files: The files that it reads. Results are reused while these and `state` stay the same.
+        state: Whatever else the night depends on, as text.
+        rank: Of sources with the same identity and date, the one with the highest rank is kept.
+        flow_hours: The hours of flow, if known. A source that holds clearly more than another is
+            kept whatever its rank.
     """
 
     date: datetime.date
@@ -43,12 +60,22 @@ class Source:
 
 @dataclass(frozen=True, kw_only=True)
 class Reader:
-    """Each file goes to the first reader that `claims` it, and `find` gets them all at once.
+    """Turns files into nights. Offer it in the hook `apneacheck_readers`.
 
-    `extend` adds to every reader's sources, as an oximeter does. `protects` names what a folder
-    is, such as "a ResMed card", if nothing may be written below it. `locate` gives the places to
-    try when the user names none. `claims_folder` takes a folder that the user names and whose data
-    lies elsewhere; `find` gets it among the files.
+    Attributes:
+        name: Names it in `apneacheck plugins`, and its table in `--config`.
+        about: What it reads, in a sentence.
+        claims: Whether a file is its own. It sees many files, so it must be quick. Each file goes
+            to the first reader that claims it.
+        claims_folder: Whether it takes a folder that the user named and whose data lies elsewhere.
+            `find` then gets the folder among the files.
+        find: Gets all that it claimed at once, and gives a `Source` for each night.
+        extend: Gets the sources of all readers, and returns all of them with what it adds, as an
+            oximeter does.
+        protects: Says what a folder is, such as "a ResMed card", if nothing may be written below
+            it; else None.
+        locate: Gives the places to try when the user names none.
+        settings: A frozen dataclass as in `Detector`, which comes back in `ReadOptions.settings`.
     """
 
     name: str

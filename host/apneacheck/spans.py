@@ -10,19 +10,45 @@ from numpy.typing import ArrayLike, NDArray
 
 
 class Span(NamedTuple):
+    """A stretch of time.
+
+    Attributes:
+        start: When it begins, as `to_seconds` gives it.
+        end: When it ends.
+    """
+
     start: float
     end: float
 
 
 @dataclass(frozen=True)
 class Spans:
-    """Sorted stretches that do not touch. Make them with `of`; combine them with `|`, `&`, `-`."""
+    """A set of times. Make it with `of`, and combine sets with `|`, `&` and `-`.
+
+    It can be iterated and indexed, and is false if empty.
+
+    Attributes:
+        items: The stretches, sorted and apart from each other.
+
+    Example:
+        >>> usable = Spans.of([(0, 7200)]) - Spans.of([(1800, 3600)])
+        >>> usable.hours, usable.contains([60, 2000]).tolist()
+        (1.5, [True, False])
+    """
 
     items: tuple[Span, ...] = ()
 
     @classmethod
     def of(cls, pairs: Iterable[tuple[float, float]], *, bridge_s: float = 0) -> "Spans":
-        """Join (start, end) pairs that overlap or lie within `bridge_s` of each other."""
+        """Make a set from stretches in any order.
+
+        Args:
+            pairs: Each is (start, end), in seconds. Those without length are dropped.
+            bridge_s: Gaps up to this long are closed.
+
+        Returns:
+            The set, in which stretches that touch or overlap are joined.
+        """
         joined: list[Span] = []
         for start, end in sorted((float(start), float(end)) for start, end in pairs if end > start):
             if joined and start <= joined[-1].end + bridge_s:
@@ -51,10 +77,18 @@ class Spans:
 
     @property
     def hours(self) -> float:
+        """The total length, in hours."""
         return sum(end - start for start, end in self) / 3600
 
     def contains(self, times: ArrayLike) -> NDArray[np.bool_]:
-        """For each time, whether it lies in a stretch, both ends included."""
+        """Test times against the set.
+
+        Args:
+            times: One time or many, in seconds and in any order.
+
+        Returns:
+            For each, whether it lies in a stretch, both ends included.
+        """
         times = np.asarray(times, dtype=float)
         edges = np.fromiter(chain((-np.inf, -np.inf), *self.items), dtype=float)
         return np.asarray(times <= edges[1::2][edges[::2].searchsorted(times, side="right") - 1])
@@ -67,7 +101,19 @@ class Spans:
 
 
 def find_runs(mask: ArrayLike) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """The first index of each run of true values, and the index after its last."""
+    """Find the runs of true values.
+
+    Args:
+        mask: A one-dimensional array of truth values.
+
+    Returns:
+        The first index of each run, and the index after its last.
+
+    Example:
+        >>> starts, ends = find_runs([False, True, True, False, True])
+        >>> starts.tolist(), ends.tolist()
+        ([1, 4], [3, 5])
+    """
     padded = np.concatenate(([False], np.asarray(mask, dtype=bool), [False]))
     edges = np.flatnonzero(padded[1:] != padded[:-1])
     return edges[::2], edges[1::2]

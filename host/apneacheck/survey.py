@@ -23,9 +23,10 @@ class ListedNight(NamedTuple):
 
 
 def locate_recordings() -> dict[Path, str]:
-    """The cards and data folders that the readers find on this computer.
+    """Look for cards and data folders in their usual places on this computer.
 
-    Each comes with what it is, such as "a ResMed card", or with "" if no reader says.
+    Returns:
+        Each folder with what it is, such as "a ResMed card", or with "" if no reader says.
     """
     readers = load_plugins().readers
     places = dict.fromkeys(locate(readers), "")
@@ -37,7 +38,15 @@ def locate_recordings() -> dict[Path, str]:
 
 
 def list_nights(*paths: AnyPath) -> list[ListedNight]:
-    """The nights in `paths`, in date order and unscored. `collect_notes` tells what went wrong."""
+    """List nights without scoring them. `collect_notes` tells what went wrong.
+
+    Args:
+        *paths: Recordings, as for `analyze`.
+
+    Returns:
+        Each night's `date`, `recording` and `identity`, in date order. The identity tells machines
+        and studies apart. It can hold a serial number, so never show it.
+    """
     with TemporaryDirectory(prefix="apneacheck-") as scratch:
         readers = load_plugins().readers
         sources = find_sources(list(map(Path, paths)), readers, ReadOptions(), Path(scratch))

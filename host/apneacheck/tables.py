@@ -101,7 +101,14 @@ def partial_share(result: "NightResult") -> float | None:
 
 
 def verdict_of(result: "NightResult") -> tuple[str, str]:
-    """A night's verdict and its reason, also where nothing could be compared."""
+    """Word a night's `Verdict` as nights.csv does, also where nothing could be compared.
+
+    Args:
+        result: The night.
+
+    Returns:
+        The verdict and its reason.
+    """
     if result.comparison and result.reference:
         verdict = result.comparison.verdict
         share = partial_share(result)

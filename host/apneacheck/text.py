@@ -25,9 +25,18 @@ class Row(NamedTuple):
 
 
 def read_text(path: Path, *, first_bytes: int | None = None, last_bytes: int = 0) -> str:
-    """UTF-8, -16 or -32, or else Windows-1252, with "\\n" for every kind of line end.
+    """Read a text file in UTF-8, UTF-16 or UTF-32, or else in Windows-1252.
 
-    For a quick look, give `first_bytes`; `last_bytes` then adds the file's last whole lines.
+    Args:
+        path: The file.
+        first_bytes: For a quick look, read only this many bytes. The last line may be cut.
+        last_bytes: With `first_bytes`, also read this many at the end, and keep only whole lines.
+
+    Returns:
+        The text, with a plain newline for every kind of line end and no byte order mark.
+
+    Raises:
+        InputError: The file cannot be read, or all of it is asked for and it exceeds 64 MB.
     """
     try:
         size = path.stat().st_size
@@ -63,7 +72,25 @@ def _decode(data: bytes) -> str:
 
 
 def read_rows(path: Path, *, first_bytes: int | None = None, last_bytes: int = 0) -> list[Row]:
-    """The rows that are not empty, with trimmed cells, whichever separator the file uses."""
+    """Read a table that is separated by tabs, semicolons, bars or commas.
+
+    Args:
+        path: The file, in any encoding that `read_text` knows.
+        first_bytes: For a quick look, read only this many bytes. The last row may be cut.
+        last_bytes: With `first_bytes`, also read this many at the end, and keep only whole lines.
+
+    Returns:
+        The rows that are not empty. Each has its `line` number, from 1, and its trimmed `cells`.
+
+    Raises:
+        InputError: The file cannot be read, is too large, or is no table.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("oxygen.csv").write_text("22:00; 96,5", "utf-16")
+        >>> read_rows(Path("oxygen.csv"))
+        [Row(line=1, cells=['22:00', '96,5'])]
+    """
     text = read_text(path, first_bytes=first_bytes, last_bytes=last_bytes)
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
     separator = declared[1] if declared else max(SEPARATORS, key=lambda s: _regularity(text, s))
@@ -82,7 +109,18 @@ def read_rows(path: Path, *, first_bytes: int | None = None, last_bytes: int = 0
 
 
 def parse_number(cell: str) -> float | None:
-    """A number with a decimal point or comma; None for anything else."""
+    """Read a number as a spreadsheet saves it.
+
+    Args:
+        cell: Text with a decimal point or comma, and no separator of thousands.
+
+    Returns:
+        The number, or None if the text is anything else or is not finite.
+
+    Example:
+        >>> parse_number("96,5"), parse_number("--")
+        (96.5, None)
+    """
     cell = cell.strip().lstrip("'").replace("\N{MINUS SIGN}", "-")
     number = (
         float(cell.replace(",", ".")) if len(cell) < 99 and _NUMBER.fullmatch(cell) else math.nan

@@ -18,7 +18,16 @@ Answer = Literal["agrees", "machine may under-count", "machine may over-count", 
 
 @dataclass(frozen=True)
 class Verdict:
-    """`difference` is our events per hour minus the reference's, give or take `margin` (95%)."""
+    """Whether our count differs from the reference's by more than chance, and enough to matter.
+
+    It is a detail for experts: `Answer` says whether the machine's AHI can be trusted.
+
+    Attributes:
+        answer: "agrees", "machine may under-count", "machine may over-count" or "cannot tell".
+        reason: Why, in a clause.
+        difference: Our events per hour minus the reference's; None if too little could be compared.
+        margin: Half the width of the difference's 95% interval, per hour, or None.
+    """
 
     answer: Answer
     reason: str
@@ -26,7 +35,14 @@ class Verdict:
     margin: float | None = None
 
     def words(self, source: str) -> str:
-        """The answer, naming a scorer where the reference's `source` is no machine."""
+        """Word the answer for a machine or for a scorer.
+
+        Args:
+            source: The `Reference.source`.
+
+        Returns:
+            The answer, with "scorer" for "machine" unless the source is "device".
+        """
         return self.answer if source == "device" else self.answer.replace("machine", "scorer")
 
 

@@ -8,10 +8,19 @@ from apneacheck.results import Run, ScoredNight
 
 @dataclass(frozen=True, kw_only=True)
 class Writer:
-    """Returns file contents by relative path, such as "nights/a.html"; the host stores them.
+    """Turns results into files. Offer it in the hook `apneacheck_writers`.
 
-    `night` runs in a worker while the signals are loaded, and its files are reused with the
-    night's results. `summary` runs once, at the end.
+    Both functions return bytes by relative path, such as "nights/a.html". The host stores them.
+
+    Attributes:
+        name: Names it in `apneacheck plugins` and in `--skip`.
+        about: What it writes, in a sentence.
+        night: Runs for each night while the signals are loaded, perhaps in another process. Its
+            files are reused with the night's results, so they must not depend on other nights.
+        summary: Runs once, at the end.
+
+    Example:
+        >>> count = Writer(name="count", summary=lambda run: {"count.txt": b"%d" % len(run)})
     """
 
     name: str

@@ -21,10 +21,17 @@ STAGE_VARIABILITY = {"wake": 5.0, "rem": 1.5, "n3": 0.7}
 
 @dataclass(frozen=True, eq=False)
 class Breaths:
-    """The truth of each breath, including those that fail to come in a pause.
+    """The truth of each simulated breath, including those that fail to come in a pause.
 
-    `size` (flow from peak to trough), `effort` and `resistance` are 1 in a normal breath, and
-    size is effort over resistance. `flattening` runs from 0, rounded, to 1, a plateau.
+    Each field is an array with one entry for each breath.
+
+    Attributes:
+        start: When it begins, as `to_seconds` gives it.
+        duration: Its length in seconds.
+        size: Its flow from peak to trough, where 1 is normal. It is effort over resistance.
+        effort: The pull of the breathing muscles, where 1 is normal.
+        resistance: That of the airway, where 1 is normal.
+        flattening: From 0, a rounded breath in, to 1, a plateau.
     """
 
     start: Floats
@@ -38,7 +45,14 @@ class Breaths:
         return len(self.start)
 
     def index_at(self, times: Floats) -> NDArray[np.intp]:
-        """The breath that is under way at each time."""
+        """Find the breath that is under way at each time.
+
+        Args:
+            times: In seconds.
+
+        Returns:
+            An index for each time; 0 before the first breath.
+        """
         return np.maximum(np.searchsorted(self.start, times, side="right") - 1, 0)
 
 

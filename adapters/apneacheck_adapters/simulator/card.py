@@ -41,10 +41,25 @@ def simulate_card(
     seed: int = 0,
     serial: str = SERIAL,
 ) -> Path:
-    """Write a card of successive nights from 6 January 2025. It takes 0.4 MB an hour.
+    """Write a simulated ResMed card of successive nights from 6 January 2025.
 
     Seven nights are simulated and then repeated. Called again with more nights, it adds the new
     ones and leaves the others' files untouched, as a machine does.
+
+    Args:
+        folder: Where to write. It is made if need be.
+        nights: How many nights the card holds.
+        hours: The length of each. An hour takes 0.4 MB.
+        sleeper: Who sleeps; by default, someone with mild apnea.
+        cpap: The machine; by default, `Cpap()`.
+        seed: Chooses all that is random.
+        serial: The machine's serial number, which tells cards apart.
+
+    Returns:
+        The folder.
+
+    Raises:
+        ValueError: The folder is a real card, or `nights` is under 1.
     """
     week = [
         simulate(sleeper, hours=hours, seed=seed + day, start=BEDTIME + timedelta(days=day))
@@ -56,7 +71,20 @@ def simulate_card(
 def write_card(
     folder: Path, nights: Sequence[Night], total: int | None = None, *, serial: str = SERIAL
 ) -> Path:
-    """Write nights with their references as the flags, repeated until there are `total`."""
+    """Write nights as a simulated ResMed card, with their references as its flags.
+
+    Args:
+        folder: Where to write. It is made if need be.
+        nights: Such as `Simulation.card_night` gives them.
+        total: Repeat them on later dates until there are this many; by default, each stands once.
+        serial: The machine's serial number, which tells cards apart.
+
+    Returns:
+        The folder.
+
+    Raises:
+        ValueError: The folder is a real card, or there is no night.
+    """
     total = len(nights) if total is None else total
     if total < 1 or not nights:
         raise ValueError("a card needs at least one night")

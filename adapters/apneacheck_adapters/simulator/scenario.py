@@ -23,10 +23,18 @@ KINDS = (*BREATH_KINDS, "periodic_breathing", *MISHAPS, *STAGES, *POSITIONS)
 
 @dataclass(frozen=True)
 class Cue:
-    """Something that happens `at_s` seconds into the night.
+    """Something that is scripted to happen in a simulated night.
 
-    `depth` is the share of flow lost. `arousal` ends the event with an arousal and recovery
-    breaths, as obstructive events do by default. `loop_gain` holds during `periodic_breathing`.
+    Attributes:
+        at_s: When it begins, in seconds into the night.
+        duration_s: Its length in seconds.
+        kind: "obstructive_apnea", "central_apnea", "mixed_apnea", "obstructive_hypopnea",
+            "central_hypopnea", "rera", "flow_limitation", "sigh", "periodic_breathing", "mask_off",
+            "large_leak", "machine_off", or a stage or position as in `Night`.
+        depth: The share of flow that is lost, from 0 to 1; by default, what is usual for the kind.
+        arousal: Whether it ends with an arousal and recovery breaths. By default, RERAs and
+            obstructive and mixed events do.
+        loop_gain: The sleeper's loop gain during "periodic_breathing".
     """
 
     at_s: float
@@ -47,25 +55,46 @@ class Cue:
 
     @property
     def end_s(self) -> float:
+        """When it ends, in seconds into the night."""
         return self.at_s + self.duration_s
 
     @property
     def lost_share(self) -> float:
+        """The share of flow that is lost: `depth`, or what is usual for the kind."""
         return DEPTHS.get(self.kind, 0.0) if self.depth is None else self.depth
 
     @property
     def arouses(self) -> bool:
+        """Whether it ends with an arousal: `arousal`, or what is usual for the kind."""
         usually = self.kind in OBSTRUCTED and self.kind != "flow_limitation"
         return usually if self.arousal is None else self.arousal
 
 
 @dataclass(frozen=True, kw_only=True)
 class Sleeper:
-    """By default, someone who sleeps and breathes evenly all night.
+    """A simulated person, who by default sleeps and breathes evenly all night.
 
-    `loop_gain` is that of the chemoreflex at its natural cycle, `cycle_s`; above 1, breathing
-    waxes and wanes by itself. The events `per_hour` come at irregular times with irregular
-    lengths, and back to back from about 50 an hour.
+    Events come at irregular times with irregular lengths, and back to back from about 50 an hour.
+
+    Attributes:
+        breaths_per_minute: The usual rate of breathing.
+        tidal_volume_l: The volume of a normal breath, in litres.
+        variability: How much breaths differ from each other, as a share.
+        loop_gain: That of the chemoreflex at its natural cycle. Above 1, breathing waxes and wanes
+            by itself.
+        cycle_s: The length of that cycle, in seconds.
+        obstructive_apneas_per_hour: Pauses with effort against a closed airway.
+        central_apneas_per_hour: Pauses without effort.
+        mixed_apneas_per_hour: Pauses that begin central and end obstructive.
+        obstructive_hypopneas_per_hour: Dips in flow with flattened breaths and rising effort.
+        central_hypopneas_per_hour: Dips in which flow and effort fall together.
+        reras_per_hour: Slight dips with flattened breaths that end in an arousal.
+        sighs_per_hour: Single deep breaths.
+        heart_rate: Beats per minute.
+        cardiac_ripple_l_min: The size of the heartbeat's ripple in the flow, in L/min.
+        spo2: The usual oxygen saturation, in %.
+        desaturation_per_s: The points of SpO2 that are lost in each second of a pause.
+        spo2_lag_s: The seconds that a fall takes to reach the oximeter.
     """
 
     breaths_per_minute: float = 15
@@ -97,14 +126,22 @@ class Sleeper:
 
     @property
     def breath_s(self) -> float:
+        """The length of a usual breath, in seconds."""
         return 60 / self.breaths_per_minute
 
 
 @dataclass(frozen=True, kw_only=True)
 class Cpap:
-    """A ResMed-like machine at a fixed pressure, which overlooks the share `misses` of events.
+    """A simulated ResMed-like machine at a fixed pressure.
 
-    `relief` lowers the pressure on breathing out. `probe` is the 4 Hz oscillation in pauses.
+    Attributes:
+        pressure: In cmH2O.
+        relief: How far the pressure falls on breathing out, in cmH2O.
+        leak_l_min: The usual leak, in L/min.
+        noise_l_min: The size of the noise in the flow, in L/min.
+        probe: Whether it sends a 4 Hz oscillation into pauses.
+        oximeter: Whether it also records SpO2 and pulse.
+        misses: The share of events that it does not flag, from 0 to 1.
     """
 
     pressure: float = 10
@@ -122,9 +159,16 @@ class Cpap:
 
 @dataclass(frozen=True, kw_only=True)
 class Lab:
-    """A sleep laboratory. `noise` is a share of a normal breath.
+    """A simulated sleep laboratory.
 
-    From `cpap_from_s` on, as in a split night, CPAP flow replaces the two airflow sensors.
+    Attributes:
+        roles: The signals that it records.
+        breathing_hz: Samples per second of airflow and effort.
+        snore_hz: Samples per second of the snore channel.
+        ecg_hz: Samples per second of the ECG.
+        noise: The size of the sensors' noise, as a share of a normal breath.
+        cpap_from_s: Seconds into the night from which CPAP flow replaces the two airflow sensors,
+            as in a split night. None is a night without CPAP.
     """
 
     roles: tuple[str, ...] = (

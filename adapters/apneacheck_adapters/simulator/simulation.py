@@ -35,9 +35,16 @@ BEDTIME = datetime(2025, 1, 6, 23)
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Simulation:
-    """The truth. All times are those of the recordings: `start` plus seconds into the night.
+    """The truth of a simulated night, from `simulate`. All times are those of its recordings.
 
-    `events` also has what no AHI counts, such as sighs and leaks; filter by `Event.in_ahi`.
+    Attributes:
+        start: When the night begins, as `to_seconds` gives it.
+        end: When it ends.
+        events: All that happened, also sighs and leaks. `Event.in_ahi` picks what an AHI counts.
+        arousals: Every arousal.
+        stages: The hypnogram.
+        positions: The body's positions.
+        breaths: Every breath.
     """
 
     start: float
@@ -56,11 +63,19 @@ class Simulation:
 
     @property
     def sessions(self) -> Spans:
+        """The time in which the recording runs: all but the "machine_off" cues."""
         off = Spans.of(event.span for event in self.events if event.kind == "machine_off")
         return Spans.of([(self.start, self.end)]) - off
 
     def card_night(self, cpap: Cpap | None = None) -> Night:
-        """The night as a card holds it, with the machine's flags as its reference."""
+        """Record the night as a card holds it.
+
+        Args:
+            cpap: The machine; by default, `Cpap()`.
+
+        Returns:
+            The night, with the machine's flags as its reference.
+        """
         cpap, sessions = cpap or Cpap(), self.sessions
         machine = Machine(self._body, cpap)
         flags = list(machine.flags(self.events))
@@ -80,7 +95,14 @@ class Simulation:
         )
 
     def study_night(self, lab: Lab | None = None) -> Night:
-        """The night as a sleep study, with a faultless scorer as its reference."""
+        """Record the night as a sleep study.
+
+        Args:
+            lab: The laboratory; by default, `Lab()`.
+
+        Returns:
+            The night, with a faultless scorer as its reference.
+        """
         lab, sessions = lab or Lab(), self.sessions
         treated = Spans()
         channels = Sensors(self._body, lab).channels()
@@ -122,7 +144,26 @@ def simulate(
     script: Sequence[Cue] = (),
     start: datetime = BEDTIME,
 ) -> Simulation:
-    """The same arguments always give the same night. Signals are rendered when first used."""
+    """Simulate a night. The same arguments always give the same one.
+
+    Args:
+        sleeper: Who sleeps; by default, `Sleeper()`.
+        hours: The night's length, from 10 seconds to 48 hours.
+        seed: Chooses all that is random.
+        script: What happens at set times. Random events make way for it.
+        start: When the night begins; by default, at 23:00 on 6 January 2025.
+
+    Returns:
+        The truth. Its signals are rendered when first used.
+
+    Raises:
+        ValueError: The length or the script is impossible.
+
+    Example:
+        >>> truth = simulate(hours=0.5, script=[Cue(600, 20, "central_apnea")])
+        >>> [(e.kind, round(e.start - truth.start)) for e in truth.events if e.in_ahi]
+        [('central_apnea', 600)]
+    """
     sleeper, length_s, first = sleeper or Sleeper(), round(hours * 3600, 6), to_seconds(start)
     if not 10 <= length_s <= 48 * 3600:
         raise ValueError("a simulated night lasts from 10 seconds to 48 hours")
