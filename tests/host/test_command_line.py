@@ -1,5 +1,6 @@
 import csv
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -205,7 +206,7 @@ def test_every_hook_and_public_name_is_documented():
     docs = Path(__file__).parents[2] / "docs"
     manual = "".join((docs / page).read_text("utf-8") for page in ("plugins.md", "python.md"))
     names = [name for name in vars(hooks) if name.startswith("apneacheck_")] + apneacheck.__all__
-    assert [name for name in names if f"`{name}" not in manual] == []
+    assert [name for name in names if not re.search(rf"`{name}[`(]", manual)] == []
 
 
 def test_every_failure_is_printed(analyze, card):
