@@ -47,11 +47,10 @@ def read_night(file: Path, start: float) -> Night:
     rows = [row.cells for row in read_rows(file)]
     if len(rows) < 2 or rows[0] != COLUMNS or any(len(row) != len(COLUMNS) for row in rows):
         raise InputError(f"{file.name} is no table of flow and leak. Copy it from the card again.")
-    # A cell that holds no number becomes a gap.
-    flow, leak = (
-        Signal.from_samples(start, RATE_HZ, list(map(parse_number, column)))
-        for column in zip(*rows[1:], strict=True)
-    )
+    columns = [list(map(parse_number, column)) for column in zip(*rows[1:], strict=True)]
+    if any(None in column for column in columns):
+        note(f"{file.name} has cells without a number. They count as gaps.")
+    flow, leak = (Signal.from_samples(start, RATE_HZ, column) for column in columns)
     return Night(
         date=night_of(start),
         recording="Acme",

@@ -5,7 +5,7 @@ from apneacheck_acme_reader import ACME, read_night
 from apneacheck_acme_rule import ACME_RULE
 from make_acme_card import SCRIPT, make_card
 
-from apneacheck import Context, Device, InputError, ReadOptions, score_night
+from apneacheck import Context, Device, InputError, ReadOptions, collect_notes, score_night
 from apneacheck_adapters.simulator import simulate
 
 
@@ -21,7 +21,10 @@ def test_the_reader_finds_and_loads_each_night(tmp_path):
 def test_the_reader_takes_a_spreadsheets_copy_with_an_empty_cell(tmp_path):
     file = tmp_path / "acme-20250106-230000.csv"
     file.write_text("flow;leak\n1,5;2\n;2\n-3;2\n", "utf-16")
-    assert [list(part.samples) for part in read_night(file, 0).signals["flow"]] == [[1.5], [-3]]
+    with collect_notes() as notes:
+        flow = read_night(file, 0).signals["flow"]
+    assert [list(part.samples) for part in flow] == [[1.5], [-3]]
+    assert "gaps" in notes[0].text
 
 
 @pytest.mark.parametrize("text", ["", "flow,leak\n", "a,b\n1,2\n", "flow,leak\n1,2\n3"])
