@@ -70,7 +70,7 @@ def remedy(said: str) -> str:
 def main() -> int:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit(f"apneacheck needs Python 3.11 or later. Get it from {DOWNLOADS}")
-    arguments = runpy.run_path(str(ROOT / "host/apneacheck/windows.py"))["typed_arguments"]()
+    arguments = runpy.run_path(str(ROOT / "host/apneacheck/inputs/windows.py"))["typed_arguments"]()
     if arguments[:1] == ["test"]:
         set_up("[test]")
         return subprocess.call(

@@ -26,8 +26,8 @@ from apneacheck import (
     events_per_hour,
     to_seconds,
 )
-from apneacheck.chain import run_chain
-from apneacheck.results import pack
+from apneacheck.engine.chain import run_chain
+from apneacheck.results.night import pack
 from apneacheck_plugins.report import apneacheck_writers
 
 FIRST = datetime.date(2024, 3, 1)

@@ -1,27 +1,29 @@
 """Cross-check the AHI that a CPAP machine reports. These names are the whole public API."""
 
-from apneacheck.answer import Answer, pool_answers
-from apneacheck.audit import Audit, CheckedFlag, LeftOut
-from apneacheck.clock import night_of, to_datetime, to_seconds
-from apneacheck.commands import analysis_options, analyze_in_terminal
-from apneacheck.comparison import Comparison, pool
-from apneacheck.detectors import Context, Detector, MakerRule
-from apneacheck.events import AHI_KINDS, APNEA_KINDS, HYPOPNEA_KINDS, Event, events_per_hour
-from apneacheck.findings import Figure, Findings, Heatmap, Metric, Series
-from apneacheck.hooks import hookimpl
-from apneacheck.matching import Agreement, Matching, match_events
-from apneacheck.night import Device, Night, Reference
-from apneacheck.pipeline import analyze, score_night
-from apneacheck.problems import InputError, NotAssessable, collect_notes, note
-from apneacheck.readers import Reader, ReadOptions, Source
-from apneacheck.results import NightResult, Outcome, Run, ScoredNight
-from apneacheck.signals import ROLES, Segment, Signal, Signals
-from apneacheck.spans import Span, Spans, find_runs
-from apneacheck.survey import list_nights, locate_recordings
-from apneacheck.tables import verdict_of
-from apneacheck.text import parse_number, read_rows, read_text
-from apneacheck.verdict import Verdict
-from apneacheck.writers import Writer
+from apneacheck.cli.commands import analysis_options, analyze_in_terminal
+from apneacheck.comparison.answer import Answer, pool_answers
+from apneacheck.comparison.matching import Agreement, Matching, match_events
+from apneacheck.comparison.nights import Comparison, pool
+from apneacheck.comparison.verdict import Verdict
+from apneacheck.contracts.detectors import Context, Detector, MakerRule
+from apneacheck.contracts.hooks import hookimpl
+from apneacheck.contracts.readers import Reader, ReadOptions
+from apneacheck.contracts.writers import Writer
+from apneacheck.engine.pipeline import analyze, score_night
+from apneacheck.engine.survey import list_nights, locate_recordings
+from apneacheck.inputs.text import parse_number, read_rows, read_text
+from apneacheck.model.audit import Audit, CheckedFlag, LeftOut
+from apneacheck.model.clock import night_of, to_datetime, to_seconds
+from apneacheck.model.events import AHI_KINDS, APNEA_KINDS, HYPOPNEA_KINDS, Event, events_per_hour
+from apneacheck.model.findings import Figure, Findings, Heatmap, Metric, Series
+from apneacheck.model.night import Device, Night, Reference
+from apneacheck.model.problems import InputError, NotAssessable, collect_notes, note
+from apneacheck.model.signals import ROLES, Segment, Signal, Signals
+from apneacheck.model.source import Source
+from apneacheck.model.spans import Span, Spans, find_runs
+from apneacheck.results.night import NightResult, Outcome, ScoredNight
+from apneacheck.results.run import Run
+from apneacheck.results.verdict import verdict_of
 
 __all__ = [
     "AHI_KINDS",

@@ -23,7 +23,7 @@ from adapters.damaged_copies import (
 )
 from adapters.philips.reading import read, readers
 from apneacheck import ReadOptions
-from apneacheck.discovery import find_sources
+from apneacheck.inputs.discovery import find_sources
 from apneacheck_adapters import copies
 from apneacheck_adapters.files import children
 from apneacheck_adapters.philips import inventory as philips_inventory

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from apneacheck import Audit, CheckedFlag, Event, LeftOut, Reference, pool_answers
-from apneacheck.answer import answer_night
+from apneacheck.comparison.answer import answer_night
 
 EVENT = Event(0, 10, "apnea")
 ALARMS = ("leaves out events", "counts too many")

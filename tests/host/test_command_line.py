@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import apneacheck
-from apneacheck import hooks
+from apneacheck.contracts import hooks
 from spec_cards import make_card
 
 PLUGIN = """

@@ -17,7 +17,7 @@ from apneacheck import (
     match_events,
     score_night,
 )
-from apneacheck.verdict import judge
+from apneacheck.comparison.verdict import judge
 
 events = st.lists(
     st.builds(Event, st.integers(0, 300), st.integers(1, 60), st.just("apnea")), max_size=12

@@ -10,7 +10,7 @@ import pytest
 
 import apneacheck
 from apneacheck import InputError, Writer
-from apneacheck.output import WORK
+from apneacheck.storage.output import WORK
 from spec_cards import EVENING, add_session, make_card
 
 PLUGIN = """
@@ -53,7 +53,7 @@ def plugin(tmp_path):
 @pytest.fixture
 def analyze(card, out, plugin):
     """Returns how many nights had to be scored."""
-    installed = [writer.name for writer in apneacheck.registry.load_plugins().writers]
+    installed = [writer.name for writer in apneacheck.inputs.registry.load_plugins().writers]
 
     def run(progress=lambda done, total: None, **options):
         totals = []

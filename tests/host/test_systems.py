@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import apneacheck
-from apneacheck.windows import split_plainly
+from apneacheck.inputs.windows import split_plainly
 
 ROOT = Path(__file__).parents[2]
 CARD = ROOT / "sample_sessions" / "resmed-card"
@@ -47,7 +47,7 @@ def test_a_refused_permission_is_named(monkeypatch, system, remedy):
     def refuse(path):
         raise PermissionError(1, "Operation not permitted")
 
-    from apneacheck.walking import list_files
+    from apneacheck.inputs.walking import list_files
 
     monkeypatch.setattr(os, "scandir", refuse)
     monkeypatch.setattr(sys, "platform", system)

@@ -1,6 +1,7 @@
 import pytest
 
-from apneacheck import InputError, parse_number, read_rows, read_text, text
+from apneacheck import InputError, parse_number, read_rows, read_text
+from apneacheck.inputs import text
 
 
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])

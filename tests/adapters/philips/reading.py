@@ -10,8 +10,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from apneacheck import ReadOptions, collect_notes
-from apneacheck.discovery import find_sources
-from apneacheck.registry import load_plugins
+from apneacheck.inputs.discovery import find_sources
+from apneacheck.inputs.registry import load_plugins
 
 
 class Read(NamedTuple):

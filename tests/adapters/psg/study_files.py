@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from apneacheck import Night, ReadOptions, collect_notes, to_datetime, to_seconds
-from apneacheck.discovery import find_sources
-from apneacheck.results import load_night
+from apneacheck.inputs.discovery import find_sources
+from apneacheck.model.source import load_night
 from apneacheck_adapters.psg import apneacheck_readers
 from apneacheck_adapters.psg.settings import PsgSettings
 

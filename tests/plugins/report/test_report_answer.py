@@ -6,8 +6,8 @@ from dataclasses import replace
 import pytest
 
 from apneacheck import Findings, Metric, Reference, Spans
-from apneacheck.chain import run_chain
-from apneacheck.problems import Note
+from apneacheck.engine.chain import run_chain
+from apneacheck.model.problems import Note
 from apneacheck_plugins.report.night_page import write_night
 from report_nights import (
     audited,

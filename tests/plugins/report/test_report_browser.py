@@ -20,8 +20,8 @@ from apneacheck import (
     Signals,
     Spans,
 )
-from apneacheck.chain import run_chain
-from apneacheck.problems import Note
+from apneacheck.engine.chain import run_chain
+from apneacheck.model.problems import Note
 from apneacheck_plugins.report.bundle import Bundle
 from apneacheck_plugins.report.chapters import chapters_of
 from apneacheck_plugins.report.overview import write_overview

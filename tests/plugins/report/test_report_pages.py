@@ -16,8 +16,8 @@ from apneacheck import (
     analyze,
     pool,
 )
-from apneacheck.chain import run_chain
-from apneacheck.problems import Note
+from apneacheck.engine.chain import run_chain
+from apneacheck.model.problems import Note
 from apneacheck_plugins.report import apneacheck_writers, night_page, trend, words
 from apneacheck_plugins.report.digest import digest
 from report_nights import (

@@ -6,7 +6,7 @@ import pytest
 from pypdf import PdfReader
 
 from apneacheck import Event, Findings, InputError, Metric
-from apneacheck.chain import run_chain
+from apneacheck.engine.chain import run_chain
 from apneacheck_plugins.report.chapters import chapters_of
 from apneacheck_plugins.report.pdf import write_pdfs
 from apneacheck_plugins.report.pdf_page import printable

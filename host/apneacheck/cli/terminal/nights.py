@@ -1,0 +1,181 @@
+"""The table of nights, and the answer."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from rich.table import Table
+
+from apneacheck.cli.terminal.style import console_for, name_of, new_table, number
+from apneacheck.comparison.answer import BANDS, Answer, pool_answers
+from apneacheck.comparison.nights import Pooled, pool
+from apneacheck.comparison.verdict import WELL_CHECKED
+from apneacheck.results.night import NightResult, Outcome
+from apneacheck.results.run import Run
+from apneacheck.results.verdict import partial_share, verdict_of
+
+MAX_NIGHTS = 31
+HEADLINES = {
+    "holds": "Your machine's AHI holds.",
+    "leaves out events": "Your machine's AHI leaves out events.",
+    "counts too many": "Your machine counts too many events.",
+    "cannot tell": "We cannot tell whether your machine's AHI is right.",
+}
+
+
+def print_nights(run: Run) -> None:
+    recordings: dict[str, list[int]] = defaultdict(list)
+    answers: dict[str, list[Answer]] = defaultdict(list)
+    studies, with_flow = pool(()), set()
+    for index, result in enumerate(run):
+        machine = result.recording if result.device else ""
+        recordings[machine].append(index)
+        with_flow |= {index} if result.flow_hours else set()
+        if machine:
+            answers[machine].append(replace(result.answer, events=()))
+        else:
+            studies += pool([result.comparison])
+    for machine, indices in recordings.items():
+        shown = indices
+        if machine and len(indices) > MAX_NIGHTS:
+            shown = [index for index in indices if index in with_flow] or indices
+        results = [run[index] for index in shown[-MAX_NIGHTS:]]
+        lines: list[Table | str] = []
+        if scored := list(filter(_has_ahi, results)):
+            lines.append(_nights_table(machine, scored))
+        lines += [*_without_ahi(results), *_caveats(results)]
+        if len(indices) > len(results):
+            summaries = len(set(indices) - with_flow) if machine else 0
+            uncheckable = f", with {summaries} that have no flow to check" if summaries else ""
+            lines.append(
+                f"Shown: {len(results)} of {len(indices)}. nights.csv has all{uncheckable}."
+            )
+        if machine:
+            lines += ["", *_answer(pool_answers(answers[machine]))]
+        elif studies.nights:
+            lines.append(_against_scorer(studies))
+        console_for().print(*lines, "", sep="\n")
+    console_for().print("AHI: apneas and hypopneas per hour. apneacheck is not a medical device.")
+
+
+def _has_ahi(result: NightResult) -> bool:
+    ours = (result.metric(name, "ahi") for name in result.outcomes)
+    return bool(result.device or result.flow_hours or result.reference) or any(
+        ahi is not None for ahi in ours
+    )
+
+
+def _nights_table(machine: str, results: list[NightResult]) -> Table:
+    titles = _titles(results)
+    table = new_table(
+        *("Night" if machine else "Study", "Hours", "Hours\nchecked"),
+        "Machine\nAHI" if machine else "Scorer\nAHI",
+        *(f"{title} AHI".replace(" ", "\n", 1) for title in titles.values()),
+        "Answer" if machine else "Verdict",
+        numbers=slice(1, -1),
+        title=machine or None,
+    )
+    for result in results:
+        checked = (outcome.scored.hours for outcome in _outcomes(result, titles) if outcome.scored)
+        table.add_row(
+            name_of(result),
+            number(result.hours),
+            number(max(checked, default=0.0)),
+            number(result.reference.ahi if result.reference else None),
+            *(_our_ahi(result, name) for name in titles),
+            _word(result) if machine else _verdict(result),
+        )
+    return table
+
+
+def _titles(results: list[NightResult]) -> dict[str, str]:
+    """Of the detectors that gave an AHI, less the one that only imitates the machine."""
+    imitations = {
+        result.comparison.detector
+        for result in results
+        if result.comparison
+        and result.audit
+        and result.audit.detector != result.comparison.detector
+    }
+    return {
+        name: outcome.title
+        for result in results
+        for name, outcome in result.outcomes.items()
+        if "ahi" in outcome.headlines and outcome.status == "done" and name not in imitations
+    }
+
+
+def _outcomes(result: NightResult, names: Iterable[str]) -> list[Outcome]:
+    return [result.outcomes[name] for name in names if name in result.outcomes]
+
+
+def _our_ahi(result: NightResult, name: str) -> str:
+    ahi = result.metric(name, "ahi")
+    too_low = ahi is not None and "too low" in result.outcomes[name].caveats
+    return f"{number(ahi)} (probably too low)" if too_low else number(ahi)
+
+
+def _word(result: NightResult) -> str:
+    answer = result.answer
+    if not result.flow_hours:
+        return "no airflow to check"
+    in_part = answer.answer != "cannot tell" and answer.hours < WELL_CHECKED * answer.hours_used
+    return f"{answer.answer} (in part)" if in_part else answer.answer
+
+
+def _verdict(result: NightResult) -> str:
+    answer, reason = verdict_of(result)
+    if not result.comparison:
+        return reason.partition(":")[0]
+    return answer if partial_share(result) is None else f"{answer} (in part)"
+
+
+def _without_ahi(results: list[NightResult]) -> Iterator[str]:
+    """What there is to tell of a recording without airflow, such as an oximeter's or an ECG."""
+    for result in results:
+        figures = "; ".join(
+            f"{metric.label or metric.name} {number(metric.value)}{metric.unit}"
+            for outcome in result.outcomes.values()
+            for metric in outcome.metrics
+            if metric.name in outcome.headlines and metric.value is not None
+        )
+        if not _has_ahi(result) or (figures and not result.flow_hours):
+            yield f"{name_of(result)}: {figures or 'nothing could be measured'}"
+
+
+def _caveats(results: list[NightResult]) -> Iterable[str]:
+    """For each count and set of caveats, the fullest of the nights' notes."""
+    titles = _titles(results)
+    notes = [
+        (outcome, metric.note)
+        for result in results
+        for outcome in _outcomes(result, titles)
+        for metric in outcome.metrics
+        if outcome.caveats and metric.name == "ahi" and metric.value is not None and metric.note
+    ]
+    return {
+        (outcome.title, outcome.caveats): f"{outcome.title} AHI: {note}"
+        for outcome, note in sorted(notes, key=lambda pair: len(pair[1]))
+    }.values()
+
+
+def _answer(answer: Answer) -> Iterator[str]:
+    yield HEADLINES[answer.answer]
+    if answer.ahi_range:
+        low, high = answer.ahi_range
+        yield (
+            f"The machine reports {number(answer.machine_ahi)} and we count {number(answer.ahi)} "
+            f"(from {low:.1f} for apneas alone to {high:.1f} with every dip in breathing)."
+        )
+    yield answer.reason
+    if answer.answer == "holds" and (answer.machine_ahi or 0) >= BANDS[0]:
+        yield "This means that the figure can be trusted. It does not mean that it is low."
+
+
+def _against_scorer(overall: Pooled) -> str:
+    counts = overall.agreement
+    return (
+        f"Overall: {overall.verdict.words('annotations')} ({overall.verdict.reason}).\n"
+        f"Events in {overall.hours:.1f} hours: both found {counts.both}, "
+        f"only the scorer {counts.reference_only}, only apneacheck {counts.found_only}."
+    )

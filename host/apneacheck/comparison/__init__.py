@@ -1,0 +1,1 @@
+"""Our events held against someone else's, and the answer."""

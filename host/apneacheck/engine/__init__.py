@@ -1,0 +1,1 @@
+"""The work: from the nights that were found, through the chain, to the writers."""

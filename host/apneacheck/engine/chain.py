@@ -1,0 +1,178 @@
+"""Order the detectors, and run them on a night."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+import numpy as np
+
+from apneacheck.comparison.nights import Comparison, compare
+from apneacheck.contracts.detectors import Context, Detector, MakerRule, alternatives, input_names
+from apneacheck.engine.caveats import caveats_of
+from apneacheck.engine.validation import checked
+from apneacheck.model.audit import Audit
+from apneacheck.model.findings import Findings
+from apneacheck.model.night import Night
+from apneacheck.model.problems import CONTAINED, NotAssessable, describe_error, note
+from apneacheck.model.signals import ROLES
+from apneacheck.results.night import NightResult, Outcome, ScoredNight
+
+PLAIN_NAMES = {
+    "flow": "CPAP flow",
+    "thorax": "a chest belt",
+    "abdomen": "an abdominal belt",
+    "spo2": "oxygen saturation (SpO2)",
+    "ecg": "an ECG",
+    "stages": "sleep stages",
+    "device": "a CPAP machine's recording",
+    "reference": "scored events",
+}
+
+
+def order_chain(
+    detectors: Sequence[Detector], only: Iterable[str] = (), skip: Iterable[str] = ()
+) -> list[Detector]:
+    """The chosen detectors and those that they build on, each after its inputs."""
+    by_name = {d.name: d for d in detectors if d.name not in skip}
+    makers = {name: d.name for d in by_name.values() for name in (d.name, *d.provides)}
+    graph: dict[str, list[str]] = {}
+    wanted = [name for name in only or by_name if name in by_name]
+    for name in wanted:
+        if name not in graph:
+            graph[name] = [makers[need] for need in input_names(by_name[name]) if need in makers]
+            wanted += graph[name]
+    try:
+        return [by_name[name] for name in TopologicalSorter(graph).static_order()]
+    except CycleError as error:
+        circle = sorted(set(error.args[1]))
+        note(f"Plugins {', '.join(circle)} need each other, so none of them ran.", failed=True)
+        return order_chain(detectors, only, [*skip, *circle])
+
+
+def run_chain(
+    night: Night,
+    chain: Sequence[Detector],
+    compare_with: str | None = None,
+    rules: Sequence[MakerRule] = (),
+) -> ScoredNight:
+    blind = replace(night, reference=None)
+    by_maker = {rule.maker.casefold(): rule for rule in rules}
+    made: dict[str, Any] = {
+        "maker_rule": night.device and by_maker.get(night.device.maker.casefold())
+    }
+    findings: dict[str, Findings] = {}
+    outcomes: dict[str, Outcome] = {}
+    makers = {name: d.name for d in chain for name in (d.name, *d.provides)}
+    for detector in chain:
+        reads_reference = "reference" in input_names(detector)
+        outcome = Outcome(
+            title=detector.title or detector.name,
+            about=detector.about,
+            headlines=tuple(detector.headlines),
+            status="done",
+        )
+        try:
+            inputs = _gather(detector, night, made)
+            _require(
+                detector, inputs, {n: outcomes.get(maker) for n, maker in makers.items()}, night
+            )
+            returned = detector.run(Context(blind, detector.settings, inputs))
+            found = checked(returned, detector, night, reads_reference=reads_reference)
+        except NotAssessable as reason:
+            outcome = replace(outcome, status="skipped", why=describe_error(reason))
+        except CONTAINED as error:
+            outcome = replace(outcome, status="failed", why=describe_error(error))
+        else:
+            findings[detector.name] = found
+            outcome = replace(
+                outcome,
+                events=tuple(found.events),
+                metrics=tuple(found.metrics),
+                notes=tuple(found.notes),
+                scored=found.scored,
+                caveats=caveats_of(found, detector.headlines),
+            )
+            if not reads_reference:
+                made |= {detector.name: found, **found.products}
+        outcomes[detector.name] = outcome
+
+    audit = next((found.audit for found in findings.values() if found.audit), None)
+    result = NightResult(
+        date=night.date,
+        recording=night.recording,
+        sessions=night.sessions,
+        flow_hours=night.airflow.hours or None,
+        median_leak=_median_leak(night),
+        device=night.device,
+        reference=night.reference,
+        outcomes=outcomes,
+        comparison=_compare(night, chain, findings, compare_with, audit),
+        notes=(),
+        audit=audit,
+    )
+    return ScoredNight(night, result, findings)
+
+
+def _gather(detector: Detector, night: Night, made: Mapping[str, Any]) -> dict[str, Any]:
+    known = {
+        "stages": night.stages or None,
+        "positions": night.positions or None,
+        "arousals": night.arousals,
+        "device": night.device,
+        "reference": night.reference,
+        **made,
+    }
+    inputs = {
+        name: night.signals.get(name) if name in ROLES else known.get(name)
+        for name in input_names(detector)
+    }
+    return {name: value for name, value in inputs.items() if value is not None}
+
+
+def _require(
+    detector: Detector,
+    inputs: Mapping[str, Any],
+    makers: Mapping[str, Outcome | None],
+    night: Night,
+) -> None:
+    missing = [names for names in alternatives(detector) if inputs.keys().isdisjoint(names)]
+    if not missing:
+        return
+    # The user can act on the first cause, not on the name of a product in between.
+    maker = makers.get(missing[0][0]) if len(missing[0]) == 1 else None
+    if maker and maker.status == "skipped":
+        raise NotAssessable(maker.why)
+    if maker and maker.status == "failed":
+        raise NotAssessable(f"needs the results of {maker.title}, which failed")
+    if night.device:  # A card has no other airflow sensor to offer.
+        missing = [("flow",) if "flow" in names else names for names in missing]
+    plain = (
+        " or ".join(PLAIN_NAMES.get(n, n.replace("_", " ")) for n in names) for names in missing
+    )
+    raise NotAssessable(f"needs {' and '.join(plain)}")
+
+
+def _compare(
+    night: Night,
+    chain: Sequence[Detector],
+    findings: Mapping[str, Findings],
+    name: str | None,
+    audit: Audit | None,
+) -> Comparison | None:
+    reference = night.reference
+    if name is None:
+        ranks = {d.name: d.comparison_rank for d in chain if d.comparison_rank is not None}
+        name = max((n for n in ranks if n in findings), key=ranks.__getitem__, default="")
+    if name not in findings or not (reference and (reference.complete or reference.events)):
+        return None
+    try:
+        return compare(night, reference, name, findings[name], audit)
+    except CONTAINED as error:
+        note(f"Plugin {name} failed to explain itself: {describe_error(error)}", failed=True)
+        return compare(night, reference, name, replace(findings[name], explain=None), audit)
+
+
+def _median_leak(night: Night) -> float | None:
+    leak = night.signals.get("leak")
+    return float(np.median(np.concatenate([part.samples for part in leak]))) if leak else None

@@ -1,0 +1,1 @@
+"""What the user hands in: paths, text files, settings and plugins."""

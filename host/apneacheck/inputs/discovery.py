@@ -1,0 +1,125 @@
+"""Turn the user's paths into one source for each night."""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+
+from apneacheck.contracts.readers import Reader, ReadOptions
+from apneacheck.inputs.walking import list_files
+from apneacheck.inputs.windows import without_disk_dialogs
+from apneacheck.model.problems import CONTAINED, InputError, describe_error, note, printable
+from apneacheck.model.source import Source
+
+CLEARLY_MORE_HOURS = 0.25
+
+
+def find_sources(
+    paths: Sequence[Path], readers: Sequence[Reader], options: ReadOptions, scratch: Path
+) -> list[Source]:
+    claimed = _claim(paths, readers, scratch)
+    sources: list[Source] = []
+    for reader in readers:
+        if files := claimed[reader.name]:
+            with _contained(reader):
+                for source in reader.find(list(files), replace(options, settings=reader.settings)):
+                    sources.append(_checked(source))
+    sources = _number_namesakes(_best_copies(sources))
+    for reader in readers:
+        if reader.extend and sources:
+            with _contained(reader):
+                extended = reader.extend(sources, replace(options, settings=reader.settings))
+                sources = list(map(_checked, extended))
+    return sources
+
+
+def locate(readers: Sequence[Reader]) -> list[Path]:
+    """The usual places that hold recordings on this computer."""
+    found: list[Path] = []
+    for reader in readers:
+        with _contained(reader), without_disk_dialogs():
+            found += reader.locate()
+    return list(dict.fromkeys(found))
+
+
+def _claim(
+    paths: Sequence[Path], readers: Sequence[Reader], scratch: Path
+) -> dict[str, dict[Path, None]]:
+    claimed: dict[str, dict[Path, None]] = defaultdict(dict)
+    for path in paths:
+        try:
+            owners = [(file, _owner(file, readers)) for file in list_files(path, scratch)]
+            if (folder := Path(os.path.abspath(path))).is_dir():
+                owners.append((folder, _owner(folder, readers, is_folder=True)))
+            if not any(owner for _, owner in owners):
+                raise InputError(
+                    f"{path.name or path} holds no recording that apneacheck can read. Name a "
+                    "CPAP card, an OSCAR data folder or a sleep study in EDF format."
+                )
+        except (InputError, OSError) as error:
+            note(describe_error(error), failed=True)
+            continue
+        for file, owner in owners:
+            claimed[owner][file] = None
+    return claimed
+
+
+def _owner(path: Path, readers: Sequence[Reader], *, is_folder: bool = False) -> str:
+    for reader in readers:
+        try:
+            if (reader.claims_folder if is_folder else reader.claims)(path):
+                return reader.name
+        except CONTAINED as error:
+            note(f"Reader {reader.name} failed: {describe_error(error)}", failed=True)
+    return ""
+
+
+@contextmanager
+def _contained(reader: Reader) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        note(str(error), failed=True)
+    except CONTAINED as error:
+        note(f"Reader {reader.name} failed: {describe_error(error)}", failed=True)
+
+
+def _checked(source: object) -> Source:
+    if not isinstance(source, Source):
+        raise TypeError(f"it returned {type(source).__name__}, not Source")
+    return replace(source, recording=printable(source.recording))
+
+
+def _best_copies(sources: Sequence[Source]) -> list[Source]:
+    best: dict[tuple[str, date], Source] = {}
+    for source in sorted(sources, key=lambda source: -source.rank):
+        key = (source.identity, source.date)
+        if key not in best or _is_fuller(source, best[key]):
+            best[key] = source
+    return sorted(
+        best.values(), key=lambda source: (source.date, source.recording, source.identity)
+    )
+
+
+def _is_fuller(source: Source, other: Source) -> bool:
+    if source.flow_hours is None or other.flow_hours is None:
+        return False
+    return source.flow_hours > other.flow_hours + CLEARLY_MORE_HOURS
+
+
+def _number_namesakes(sources: Sequence[Source]) -> list[Source]:
+    """Give each machine one label, and no two machines the same."""
+    labels: dict[str, str] = {}
+    taken: set[str] = set()
+    for source in sources:
+        if source.identity not in labels:
+            label, number = source.recording, 1
+            while label.casefold() in taken:
+                number += 1
+                label = f"{source.recording} ({number})"
+            labels[source.identity] = label
+            taken.add(label.casefold())
+    return [replace(source, recording=labels[source.identity]) for source in sources]

@@ -1,0 +1,1 @@
+"""What a night is made of: time, signals, events and findings."""

@@ -1,0 +1,150 @@
+"""The results of one night."""
+
+import datetime
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import msgspec
+
+from apneacheck.comparison.answer import Answer, answer_night
+from apneacheck.comparison.nights import Comparison
+from apneacheck.model.audit import Audit
+from apneacheck.model.events import Event, Value
+from apneacheck.model.findings import Caveat, Findings, Metric
+from apneacheck.model.night import Device, Night, Reference
+from apneacheck.model.problems import Note
+from apneacheck.model.spans import Spans
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """What became of one detector on one night.
+
+    Attributes:
+        title: The detector's title, or else its name.
+        about: What it does, for a patient.
+        status: "done", "skipped" or "failed".
+        why: The reason for a skip or a failure.
+        events: What it found, in time order.
+        metrics: Its figures.
+        notes: Its sentences for the user.
+        headlines: The names of its main metrics.
+        scored: The time that it could judge, if it says.
+        caveats: What limits its headline figures: see `Findings`.
+    """
+
+    title: str
+    about: str
+    status: Literal["done", "skipped", "failed"]
+    why: str = ""
+    events: tuple[Event, ...] = ()
+    metrics: tuple[Metric, ...] = ()
+    notes: tuple[str, ...] = ()
+    headlines: tuple[str, ...] = ()
+    scored: Spans | None = None
+    caveats: tuple[Caveat, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class NightResult:
+    """The results of a night, without its signals.
+
+    Attributes:
+        date: The day on which the night began.
+        recording: The label of the machine or study.
+        sessions: The time of use, or of recording.
+        flow_hours: The hours with any kind of airflow; None without any.
+        median_leak: In L/min; None without a leak signal.
+        device: The machine; None in a sleep study.
+        reference: The machine's or scorer's events, if any.
+        outcomes: By detector name, in the order of the chain.
+        comparison: None without a reference, or without a detector to compare with it.
+        notes: What `note` was told on this night. Each has its `text`, and `failed`.
+        audit: The evidence behind `answer`, if the machine could be checked.
+    """
+
+    date: datetime.date
+    recording: str
+    sessions: Spans
+    flow_hours: float | None
+    median_leak: float | None
+    device: Device | None
+    reference: Reference | None
+    outcomes: Mapping[str, Outcome]
+    comparison: Comparison | None
+    notes: tuple[Note, ...]
+    audit: Audit | None = None
+
+    @property
+    def answer(self) -> Answer:
+        """Whether the machine's AHI can be trusted on this night."""
+        if self.audit:
+            return answer_night(self.audit, self.reference, self.sessions.hours)
+        if not self.device:
+            reason = "This recording has no machine's AHI to check."
+        elif not self.flow_hours:
+            reason = "No airflow was recorded, so there is nothing to check."
+        else:
+            reason = "The airflow could not be scored."
+        ahi = self.reference.ahi if self.device and self.reference else None
+        return Answer(reason=reason, machine_ahi=ahi, nights={"cannot tell": 1})
+
+    @property
+    def hours(self) -> float | None:
+        """The hours of use or of recording, or None if they are unknown."""
+        return self.sessions.hours or None
+
+    @property
+    def failures(self) -> list[str]:
+        """A message for each loss of data and each plugin that failed on this night."""
+        return [note.text for note in self.notes if note.failed] + [
+            f"Plugin {name} failed: {outcome.why}"
+            for name, outcome in self.outcomes.items()
+            if outcome.status == "failed"
+        ]
+
+    def metric(self, detector: str, name: str) -> Value:
+        """Look up one figure.
+
+        Args:
+            detector: The detector's name, such as "aasm".
+            name: The metric's name, such as "ahi".
+
+        Returns:
+            Its value, or None if it is unknown or was not computed.
+        """
+        metrics = self.outcomes[detector].metrics if detector in self.outcomes else ()
+        return next((metric.value for metric in metrics if metric.name == name), None)
+
+
+@dataclass(frozen=True)
+class ScoredNight:
+    """A night with all that is known of it, as `score_night` returns it and a `Writer` gets it.
+
+    Attributes:
+        night: The recording, with its signals and its reference.
+        result: The results that are kept.
+        findings: All that each detector returned, by name. Skipped and failed ones are absent.
+    """
+
+    night: Night
+    result: NightResult
+    findings: Mapping[str, Findings]
+
+
+def pack(result: NightResult) -> bytes:
+    return zlib.compress(msgspec.msgpack.encode(result), 1)
+
+
+def unpack(packed: bytes) -> NightResult:
+    return msgspec.msgpack.decode(zlib.decompress(packed), type=NightResult)
+
+
+class PackedNight(NamedTuple):
+    """`packed` is None if the night could not be read; `failures` then says why."""
+
+    packed: bytes | None
+    files: Mapping[str, bytes]
+    failures: Sequence[str]

@@ -1,0 +1,197 @@
+"""The result tables, as CSV files and as pandas frames."""
+
+import csv
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from operator import itemgetter
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple, get_args
+
+from apneacheck.comparison.answer import Answer
+from apneacheck.model.audit import Evidence
+from apneacheck.model.clock import to_datetime
+from apneacheck.model.events import Event, Value
+from apneacheck.results.night import NightResult
+from apneacheck.results.verdict import verdict_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Row = tuple[Value, ...]
+KEY = ("night", "recording")
+_YES_OR_NO = {True: "yes", False: "no", None: None}
+_FORMULA = re.compile(r"[\t\r]|\s*[-=+@]")
+
+
+class Table(NamedTuple):
+    name: str
+    columns: Sequence[str]
+    rows: Callable[[NightResult], Iterable[Row]]
+
+
+def _event_cells(event: Event, source: str) -> Row:
+    start = to_datetime(round(event.start, 3)).isoformat(timespec="milliseconds")
+    details = "; ".join(f"{name}={_text(value)}" for name, value in event.details.items())
+    doubtful = "yes" if event.doubtful else None
+    return (
+        start,
+        event.duration,
+        event.kind,
+        source,
+        event.confidence,
+        doubtful,
+        event.reason,
+        details,
+    )
+
+
+def _event_rows(result: NightResult) -> Iterator[Row]:
+    audit = result.audit
+    checks = {checked.flag: checked for checked in audit.flags} if audit else {}
+    left_out = {item.event: item.evidence for item in audit.left_out} if audit else {}
+    rows: list[tuple[float, Row]] = [
+        (event.start, (*_event_cells(event, name), None, left_out.get(event)))
+        for name, outcome in result.outcomes.items()
+        for event in outcome.events
+    ]
+    if reference := result.reference:
+        for flag in reference.events:
+            checked = checks.get(flag)
+            explained = replace(flag, reason=checked.reason) if checked else flag
+            mark = _YES_OR_NO[checked.borne_out] if checked else None
+            rows.append((flag.start, (*_event_cells(explained, reference.source), mark, None)))
+    return (row for _, row in sorted(rows, key=itemgetter(0)))
+
+
+def _disagreement_rows(result: NightResult) -> Iterator[Row]:
+    if not (result.comparison and result.comparison.complete and result.reference):
+        return
+    comparison, source = result.comparison, result.reference.source
+    rows = [
+        *((*_event_cells(e, source), "yes") for e in comparison.matching.reference_only),
+        *((*_event_cells(e, comparison.detector), "yes") for e in comparison.matching.found_only),
+        *((*_event_cells(e, source), "no") for e in comparison.unchecked),
+    ]
+    yield from sorted(rows, key=lambda row: str(row[0]))
+
+
+def _metric_rows(result: NightResult) -> Iterator[Row]:
+    for name, outcome in result.outcomes.items():
+        yield from ((name, m.name, m.value, m.unit, m.note) for m in outcome.metrics)
+
+
+def _confusion_rows(result: NightResult) -> Iterator[Row]:
+    if result.comparison:
+        yield from (
+            (*kinds, n) for kinds, n in sorted(result.comparison.matching.confusion.items())
+        )
+
+
+def _answer_cells(answer: Answer) -> Row:
+    counts = (
+        *(answer.borne_out, answer.not_borne_out, answer.not_judged, sum(answer.left_out.values())),
+        *(answer.left_out.get(evidence, 0) for evidence in get_args(Evidence)),
+        answer.periodic_minutes,
+    )
+    return answer.answer, answer.reason, *(count if answer.hours else None for count in counts)
+
+
+def _night_rows(headlines: Sequence[tuple[str, str]], result: NightResult) -> Iterator[Row]:
+    reported = {result.reference.source: result.reference.ahi} if result.reference else {}
+    compared: Row = (None,) * len(_COMPARED)
+    if (comparison := result.comparison) and comparison.complete:
+        counts = comparison.matching.agreement
+        compared = (
+            *(comparison.detector, comparison.hours),
+            *(counts.both, counts.reference_only, counts.found_only, len(comparison.unchecked)),
+            *(counts.sensitivity, counts.precision, counts.f1),
+        )
+    device = result.device
+    yield (
+        *(result.hours, result.flow_hours, reported.get("device")),
+        *(result.metric(*headline) for headline in headlines),
+        *(reported.get("annotations"), *_answer_cells(result.answer)),
+        *(*verdict_of(result), *compared, result.median_leak),
+        device.mode if device else None,
+        "; ".join(f"{k}={_text(v)}" for k, v in device.settings.items()) if device else None,
+        " ".join(note.text for note in result.notes),
+    )
+
+
+_EVENT = ("start", "duration_s", "kind", "source", "confidence", "doubtful", "reason", "details")
+_COMPARED = (
+    *("compared_with", "compared_hours", "both", "reference_only", "found_only", "unchecked"),
+    *("sensitivity", "precision", "f1"),
+)
+_ANSWER = (
+    *("answer", "answer_reason", "flags_borne_out", "flags_not_borne_out", "flags_not_judged"),
+    *("left_out", *(f"left_out_{evidence}" for evidence in get_args(Evidence)), "periodic_minutes"),
+)
+EVENTS = Table("events", (*_EVENT, "borne_out", "left_out"), _event_rows)
+DISAGREEMENTS = Table("disagreements", (*_EVENT, "checked"), _disagreement_rows)
+METRICS = Table("metrics", ("plugin", "metric", "value", "unit", "note"), _metric_rows)
+CONFUSION = Table("confusion", ("reference_kind", "found_kind", "count"), _confusion_rows)
+
+
+def nights_table(headlines: Sequence[tuple[str, str]]) -> Table:
+    columns = (
+        *("hours", "flow_hours", "device_ahi"),
+        *(f"{detector}_{metric}" for detector, metric in headlines),
+        *("annotations_ahi", *_ANSWER, "verdict", "verdict_reason", *_COMPARED),
+        *("median_leak", "mode", "settings", "notes"),
+    )
+    return Table("nights", columns, partial(_night_rows, headlines))
+
+
+def _keyed_rows(table: Table, result: NightResult) -> Iterator[Row]:
+    key = (result.date.isoformat(), result.recording)
+    return (key + row for row in table.rows(result))
+
+
+def to_frame(table: Table, results: Iterable[NightResult]) -> "pd.DataFrame":
+    import pandas as pd
+
+    rows = [row for result in results for row in _keyed_rows(table, result)]
+    frame = pd.DataFrame(rows, columns=[*KEY, *table.columns])
+    frame = frame.astype(
+        {name: float for name in frame.columns if rows and frame[name].isna().all()}
+    )
+    for column in {"night", "start"} & set(frame.columns):
+        frame[column] = pd.to_datetime(frame[column])
+    return frame
+
+
+def write_csvs(
+    results: Iterable[NightResult],
+    headlines: Sequence[tuple[str, str]],
+    place: Callable[[str], Path],
+) -> None:
+    """Write every table in one pass, each to the path that `place` gives for its file name."""
+    with ExitStack() as files:
+        writers = []
+        for table in (nights_table(headlines), EVENTS, METRICS, DISAGREEMENTS, CONFUSION):
+            file = place(f"{table.name}.csv").open(
+                "w", encoding="utf-8", errors="replace", newline=""
+            )
+            writer = csv.writer(files.enter_context(file))
+            writer.writerow([*KEY, *table.columns])
+            writers.append((table, writer))
+        for result in results:
+            for table, writer in writers:
+                writer.writerows(map(_cell, row) for row in _keyed_rows(table, result))
+
+
+def _text(value: Value) -> str:
+    if isinstance(value, float):
+        return f"{value:.4f}".rstrip("0").rstrip(".") if abs(value) >= 0.1 else f"{value:.4g}"
+    return "" if value is None else str(value)
+
+
+def _cell(value: Value) -> str:
+    """The apostrophe keeps a spreadsheet from running text as a formula."""
+    if isinstance(value, str):
+        return f"'{value}" if _FORMULA.match(value) else value
+    return _text(value)
