@@ -9,7 +9,7 @@ from apneacheck import Segment, Signal
 from apneacheck_adapters.simulator import Cue, Lab, Sleeper, simulate
 from apneacheck_plugins.esophageal import classifiers, examples, training
 from apneacheck_plugins.esophageal.swings import SwingRules
-from apneacheck_plugins.learning import save_model
+from apneacheck_plugins.toolkit.learning import save_model
 
 SLEEPERS = 50
 KINDS = ("obstructive_hypopnea", "central_hypopnea")

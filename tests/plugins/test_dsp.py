@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from apneacheck import Segment
-from apneacheck_plugins import dsp
+from apneacheck_plugins.toolkit import dsp
 
 arrays = st.lists(st.integers(-100, 100), min_size=1, max_size=60).map(lambda x: np.array(x, float))
 

@@ -5,7 +5,7 @@ from apneacheck_plugins.aasm.settings import Settings
 
 
 def _run(context: Context) -> Findings:
-    from apneacheck_plugins.aasm.findings import score
+    from apneacheck_plugins.aasm.night_count import score
 
     return score(context)
 

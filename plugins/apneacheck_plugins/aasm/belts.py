@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from apneacheck import Segment, Signal, Span, find_runs
-from apneacheck_plugins import dsp
 from apneacheck_plugins.aasm.falls import Fall
 from apneacheck_plugins.aasm.settings import Settings
-from apneacheck_plugins.airway import ApneaType
-from apneacheck_plugins.breaths.breathing import Breathing, measure_breathing
-from apneacheck_plugins.breaths.finder import SMOOTH_CUTOFF_HZ, WORKING_RATE_HZ
-from apneacheck_plugins.dsp import Floats
-from apneacheck_plugins.rip_envelope.belts import shows_breathing
+from apneacheck_plugins.toolkit import dsp
+from apneacheck_plugins.toolkit.airflow.breathing import Breathing, measure_breathing
+from apneacheck_plugins.toolkit.airflow.finder import SMOOTH_CUTOFF_HZ, WORKING_RATE_HZ
+from apneacheck_plugins.toolkit.airway import ApneaType
+from apneacheck_plugins.toolkit.belts.cleaning import shows_breathing
+from apneacheck_plugins.toolkit.dsp import Floats
 
 MARGIN_S = 1.5  # Belts lag or lead the airflow, so the start of an apnea proves nothing.
 STEP_S = 0.25

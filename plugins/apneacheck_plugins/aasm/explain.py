@@ -8,7 +8,7 @@ from apneacheck import Event, Span
 from apneacheck_plugins.aasm import falls
 from apneacheck_plugins.aasm.scoring import EDGE_S, Scorer
 from apneacheck_plugins.aasm.settings import Settings
-from apneacheck_plugins.breaths.breathing import Breathing
+from apneacheck_plugins.toolkit.airflow.breathing import Breathing
 
 NEAR_S = 5
 

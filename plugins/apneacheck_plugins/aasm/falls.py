@@ -12,12 +12,11 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from apneacheck import Segment, Span, Spans, find_runs
-from apneacheck_plugins import dsp
 from apneacheck_plugins.aasm.settings import Settings
-from apneacheck_plugins.breaths.breathing import Breathing
-from apneacheck_plugins.dsp import Floats
+from apneacheck_plugins.toolkit import dsp
+from apneacheck_plugins.toolkit.airflow.breathing import SWING_S, Breathing
+from apneacheck_plugins.toolkit.dsp import Floats
 
-SWING_S = 4.0  # Long enough to hold the peak and the trough of a breath.
 BLUR_S = 0.2  # What smoothing takes from each end of a pause.
 EXHALATION_S = (1.5, 5.0)
 PUFF = 0.3
@@ -65,12 +64,6 @@ def clear_of(taken: Iterable[Fall], others: Sequence[Stretch], after_s: float = 
     edges = edges_of(others)
     overlaps = starts.searchsorted(edges[:, 1]) - ends.searchsorted(edges[:, 0] - after_s, "right")
     return [other for other, count in zip(others, overlaps, strict=True) if not count]
-
-
-def breathes_on(sensor: Breathing, span: Span, share: float) -> bool:
-    """Whether the swing of flow stays above this share of its baseline for most of the span."""
-    swing = dsp.moving_range(sensor.smooth.at(np.arange(*span, 0.25)), 4, SWING_S)
-    return bool(np.mean(swing > share * sensor.baseline_at(span.start)) > 0.75)
 
 
 def calmest_swing(smooth: Segment, seconds: float = SWING_S) -> Floats:

@@ -10,12 +10,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from apneacheck import Segment, Signal, find_runs
-from apneacheck_plugins import dsp
 from apneacheck_plugins.aasm.falls import Fall, calmest_swing
 from apneacheck_plugins.aasm.settings import Settings
-from apneacheck_plugins.breaths.breathing import Breathing
-from apneacheck_plugins.breaths.quality import lasting
-from apneacheck_plugins.dsp import Floats
+from apneacheck_plugins.toolkit import dsp
+from apneacheck_plugins.toolkit.airflow.breathing import Breathing
+from apneacheck_plugins.toolkit.airflow.quality import lasting
+from apneacheck_plugins.toolkit.dsp import Floats
 
 SLOWEST_HZ = 4  # At 1 Hz, where the samples happen to fall changes a breath's swing by 30%.
 RATE_HZ = 2

@@ -10,8 +10,8 @@ import numpy as np
 from apneacheck import find_runs
 from apneacheck_plugins.aasm.falls import Fall
 from apneacheck_plugins.aasm.settings import Settings
-from apneacheck_plugins.breaths.baseline import LONGEST_BREATH_S
-from apneacheck_plugins.breaths.breathing import Breathing
+from apneacheck_plugins.toolkit.airflow.baseline import LONGEST_BREATH_S
+from apneacheck_plugins.toolkit.airflow.breathing import Breathing
 
 STEP_UP = 1.5
 STEP_UP_OF_ANY_SHAPE = 2.0

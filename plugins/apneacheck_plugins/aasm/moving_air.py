@@ -8,7 +8,7 @@ import numpy as np
 
 from apneacheck import Signal
 from apneacheck_plugins.aasm.falls import Fall
-from apneacheck_plugins.dsp import Floats
+from apneacheck_plugins.toolkit.dsp import Floats
 
 AROUND_S = 15
 STEP_S = 0.2

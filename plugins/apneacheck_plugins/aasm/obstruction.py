@@ -10,7 +10,7 @@ import numpy as np
 from apneacheck import Signal, Span, Spans
 from apneacheck_plugins.aasm.belts import Belt, turns_paradoxical
 from apneacheck_plugins.aasm.falls import Fall
-from apneacheck_plugins.breaths.baseline import REDUCED
+from apneacheck_plugins.toolkit.airflow.baseline import REDUCED
 
 BEFORE_S = 120
 FLAT, FLATTER = 0.5, 0.2

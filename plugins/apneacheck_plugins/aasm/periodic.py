@@ -9,10 +9,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from apneacheck import Segment, Span, Spans, find_runs
-from apneacheck_plugins import dsp
 from apneacheck_plugins.aasm.falls import Fall, edges_of
-from apneacheck_plugins.breaths.breathing import Breathing
-from apneacheck_plugins.dsp import Floats
+from apneacheck_plugins.toolkit import dsp
+from apneacheck_plugins.toolkit.airflow.breathing import Breathing
+from apneacheck_plugins.toolkit.dsp import Floats
 
 CYCLE_S = (20, 120)
 CYCLES = 5

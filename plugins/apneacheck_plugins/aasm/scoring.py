@@ -9,14 +9,7 @@ import numpy as np
 from apneacheck import Event, Night, Signal, Spans
 from apneacheck_plugins.aasm.belts import Belt, type_by_belts
 from apneacheck_plugins.aasm.confirmation import Proof, Witnesses, link_desaturations
-from apneacheck_plugins.aasm.falls import (
-    Fall,
-    breathes_on,
-    clear_of,
-    edges_of,
-    find_apneas,
-    find_dips,
-)
+from apneacheck_plugins.aasm.falls import Fall, clear_of, edges_of, find_apneas, find_dips
 from apneacheck_plugins.aasm.indirect import find_indirect_dips, is_indirect
 from apneacheck_plugins.aasm.limitation import find_limited_runs, release_after
 from apneacheck_plugins.aasm.moving_air import air_keeps_moving
@@ -24,9 +17,9 @@ from apneacheck_plugins.aasm.obstruction import type_hypopnea
 from apneacheck_plugins.aasm.periodic import find_periodic
 from apneacheck_plugins.aasm.sensors import Sensors
 from apneacheck_plugins.aasm.settings import Settings
-from apneacheck_plugins.airway import ApneaType, type_apneas
-from apneacheck_plugins.breaths.breathing import Breathing
-from apneacheck_plugins.breaths.sensors import Share
+from apneacheck_plugins.toolkit.airflow.breathing import Breathing, breathes_on
+from apneacheck_plugins.toolkit.airflow.sensors import Share
+from apneacheck_plugins.toolkit.airway import ApneaType, type_apneas
 
 EDGE_S = 2.0
 AFTER_EVENT_S = 8.0  # Johnson's two breaths between a FLOW event and any other.

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from apneacheck import Night, Signal, Spans
 from apneacheck_plugins.aasm.belts import Belt, belt_sum
 from apneacheck_plugins.aasm.indirect import is_indirect
-from apneacheck_plugins.breaths.breathing import Breathing, measure_breathing
-from apneacheck_plugins.breaths.quality import lasting
-from apneacheck_plugins.breaths.sensors import Share, share_out
+from apneacheck_plugins.toolkit.airflow.breathing import Breathing, measure_breathing
+from apneacheck_plugins.toolkit.airflow.quality import lasting
+from apneacheck_plugins.toolkit.airflow.sensors import Share, share_out
 
 FOR_APNEAS = ("thermistor", "nasal_pressure", "flow", "belts")
 FOR_HYPOPNEAS = ("nasal_pressure", "thermistor", "flow", "belts")

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from apneacheck import APNEA_KINDS, CheckedFlag, Event, Span
-from apneacheck_plugins.breaths.breathing import Breathing
+from apneacheck_plugins.toolkit.airflow.breathing import Breathing
 
 APNEA_FALL, HYPOPNEA_FALL = 0.7, 0.4
 TOO_CLOSE = 0.1  # A fall that lacks no more than this neither bears a flag out nor refutes it.

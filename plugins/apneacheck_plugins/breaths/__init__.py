@@ -1,13 +1,13 @@
 """Breaths, their normal size, and the time that cannot be judged."""
 
 from apneacheck import Context, Detector, Findings, hookimpl
-from apneacheck_plugins.breaths.settings import Settings
+from apneacheck_plugins.toolkit.airflow.settings import Settings
 
 AIRFLOW = ("flow", "nasal_pressure", "thermistor")
 
 
 def _run(context: Context) -> Findings:
-    from apneacheck_plugins.breaths.findings import describe_night
+    from apneacheck_plugins.breaths.breath_metrics import describe_night
 
     return describe_night(context, [role for role in AIRFLOW if role in context.inputs])
 

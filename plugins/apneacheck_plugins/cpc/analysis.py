@@ -6,8 +6,8 @@ import numpy as np
 
 from apneacheck import Context, Findings, NotAssessable, Signal, Spans
 from apneacheck_plugins.cpc.heartbeats import find_beats
+from apneacheck_plugins.cpc.shares import summarise
 from apneacheck_plugins.cpc.spectrogram import WINDOW_S, couple
-from apneacheck_plugins.cpc.summary import summarise
 from apneacheck_plugins.cpc.volume import lung_volume
 
 MIN_ECG_HZ = 64

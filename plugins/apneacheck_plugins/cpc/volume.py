@@ -7,9 +7,9 @@ waxing and waning only shows as a slow wave in the volume above the end of each 
 import numpy as np
 
 from apneacheck import Segment, Signal
-from apneacheck_plugins import dsp
 from apneacheck_plugins.cpc.rhythm import Floats
 from apneacheck_plugins.cpc.spectrogram import RATE_HZ
+from apneacheck_plugins.toolkit import dsp
 
 OFFSET_S = 20.0
 LONGEST_BREATH_S = 10.0

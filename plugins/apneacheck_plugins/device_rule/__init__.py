@@ -5,7 +5,7 @@ from apneacheck_plugins.device_rule.settings import Settings
 
 
 def _run(context: Context) -> Findings:
-    from apneacheck_plugins.device_rule.findings import score
+    from apneacheck_plugins.device_rule.apply_rule import score
 
     return score(context)
 

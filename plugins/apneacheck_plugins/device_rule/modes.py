@@ -3,7 +3,7 @@
 import numpy as np
 
 from apneacheck import Night, Segment, Spans, find_runs
-from apneacheck_plugins.dsp import Floats
+from apneacheck_plugins.toolkit.dsp import Floats
 
 SUPPORT_STEP_CMH2O = 0.1
 CHANGING_SHARE = 0.06

@@ -7,9 +7,9 @@ Flatness is ResMed's, as Johnson & Johnson 2015 define it. For the M and chair s
 import numpy as np
 
 from apneacheck import Segment
-from apneacheck_plugins.breaths.breathing import Breathing
 from apneacheck_plugins.device_rule.settings import ResMedRule
-from apneacheck_plugins.dsp import Floats, Indices
+from apneacheck_plugins.toolkit.airflow.breathing import Breathing
+from apneacheck_plugins.toolkit.dsp import Floats, Indices
 
 RIPPLE_S = 0.24  # One cycle of the machine's test oscillation.
 TOE_L_MIN = 4.0  # Below it an inspiration cannot be told from the pause before it.

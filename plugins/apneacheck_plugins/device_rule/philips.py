@@ -17,12 +17,12 @@ from functools import partial
 import numpy as np
 
 from apneacheck import Event, Segment, Signal, Span, Spans, find_runs
-from apneacheck_plugins import dsp
-from apneacheck_plugins.breaths.breathing import Breathing
-from apneacheck_plugins.breaths.finder import Breaths
 from apneacheck_plugins.device_rule.scoring import Scoring, confidence, percent_fall, touches
 from apneacheck_plugins.device_rule.settings import PhilipsRule
-from apneacheck_plugins.dsp import Floats
+from apneacheck_plugins.toolkit import dsp
+from apneacheck_plugins.toolkit.airflow.breathing import Breathing
+from apneacheck_plugins.toolkit.airflow.finder import Breaths
+from apneacheck_plugins.toolkit.dsp import Floats
 
 FIRST_BREATHS = 20  # They stand in for the time before a session.
 EXPIRATION_S = (1.0, 4.0)

@@ -14,8 +14,6 @@ from functools import partial, reduce
 import numpy as np
 
 from apneacheck import Event, Segment, Signal, Span, Spans
-from apneacheck_plugins import dsp
-from apneacheck_plugins.breaths.breathing import Breathing
 from apneacheck_plugins.device_rule.obstruction import obstruction
 from apneacheck_plugins.device_rule.scoring import (
     Scoring,
@@ -25,7 +23,9 @@ from apneacheck_plugins.device_rule.scoring import (
     touches,
 )
 from apneacheck_plugins.device_rule.settings import ResMedRule
-from apneacheck_plugins.dsp import Floats
+from apneacheck_plugins.toolkit import dsp
+from apneacheck_plugins.toolkit.airflow.breathing import Breathing
+from apneacheck_plugins.toolkit.dsp import Floats
 
 WORKING_RATE_HZ = 6.0
 SMOOTH_S = 0.48  # Two whole cycles of the machine's test oscillation, which therefore cancels.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from apneacheck import Event, Span, Spans, find_runs
-from apneacheck_plugins.dsp import Indices, Mask
+from apneacheck_plugins.toolkit.dsp import Indices, Mask
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from apneacheck import Segment, Signal, Span, Spans
-from apneacheck_plugins import dsp
 from apneacheck_plugins.device_rule.scoring import Scoring, touches
 from apneacheck_plugins.device_rule.settings import PhilipsRule, ResMedRule
-from apneacheck_plugins.dsp import Floats, Mask
+from apneacheck_plugins.toolkit import dsp
+from apneacheck_plugins.toolkit.dsp import Floats, Mask
 
 AROUND_S = 60.0
 SMOOTH_S = 1.0  # Evens out the heartbeat and the machine's test oscillation.

@@ -12,7 +12,7 @@ PATH = click.Path(path_type=Path)
 
 
 def _run(context: Context) -> Findings:
-    from apneacheck_plugins.esophageal.findings import describe_night
+    from apneacheck_plugins.esophageal.hypopnea_types import describe_night
 
     return describe_night(context)
 

@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 import numpy as np
 from msgspec import Meta, Struct
 
-from apneacheck_plugins.dsp import Floats
-from apneacheck_plugins.learning import ModelFile, Number, load_model
+from apneacheck_plugins.toolkit.dsp import Floats
+from apneacheck_plugins.toolkit.learning import ModelFile, Number, load_model
 
 COMMAND = "train-esophageal"
 SHIPPED = Path(__file__).with_name("simulated-qda.json")

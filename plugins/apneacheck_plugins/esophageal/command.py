@@ -7,11 +7,11 @@ import click
 import numpy as np
 
 from apneacheck import InputError, analyze_in_terminal
-from apneacheck_plugins import learning
 from apneacheck_plugins.esophageal import examples
 from apneacheck_plugins.esophageal.classifiers import HypopneaModel
 from apneacheck_plugins.esophageal.examples import Example
 from apneacheck_plugins.esophageal.swings import SwingRules
+from apneacheck_plugins.toolkit import learning
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 

@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from apneacheck import HYPOPNEA_KINDS, Event, InputError, Night, to_datetime
-from apneacheck_plugins.dsp import Floats
 from apneacheck_plugins.esophageal.swings import (
     FEATURE_COUNT,
     SwingRules,
     filtered,
     hypopnea_features,
 )
-from apneacheck_plugins.learning import Record, plain_name, read_table
+from apneacheck_plugins.toolkit.dsp import Floats
+from apneacheck_plugins.toolkit.learning import Record, plain_name, read_table
 
 COLUMNS = [f"f{number}" for number in range(1, FEATURE_COUNT + 1)]
 SPELLINGS = {

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from apneacheck import Signal
-from apneacheck_plugins.breaths.breathing import Breathing
-from apneacheck_plugins.dsp import Floats, Mask
-from apneacheck_plugins.pobs.table import relative_size, taken_from
+from apneacheck_plugins.toolkit.airflow.breathing import Breathing
+from apneacheck_plugins.toolkit.airflow.sensors import relative_size, taken_from
+from apneacheck_plugins.toolkit.dsp import Floats, Mask
 
 SMALL, LARGEST_NORMAL = 0.85, 2
 EARLY_S = 0.5  # Effort begins before flow does, and the filter spreads it further.

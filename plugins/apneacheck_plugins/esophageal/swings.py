@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from apneacheck import Segment, Signal, Span
-from apneacheck_plugins import dsp
-from apneacheck_plugins.dsp import Floats
+from apneacheck_plugins.toolkit import dsp
+from apneacheck_plugins.toolkit.dsp import Floats
 
 RATE = 32
 FILTER_POINTS = 15

@@ -14,7 +14,6 @@ from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
 from apneacheck import InputError
-from apneacheck_plugins.dsp import Floats, Indices, Mask
 from apneacheck_plugins.esophageal.classifiers import (
     AdaBoost,
     Gaussian,
@@ -24,7 +23,8 @@ from apneacheck_plugins.esophageal.classifiers import (
     Tree,
 )
 from apneacheck_plugins.esophageal.swings import FEATURE_COUNT
-from apneacheck_plugins.learning import share, shown
+from apneacheck_plugins.toolkit.dsp import Floats, Indices, Mask
+from apneacheck_plugins.toolkit.learning import share, shown
 
 FEWEST = 20  # Of each type.
 PAPER_FEATURES = (1, 3, 11)

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from apneacheck import Context, Detector, Event, Findings, NotAssessable, hookimpl
 from apneacheck_plugins.oximetry.desaturations import DesaturationSettings, find_desaturations
+from apneacheck_plugins.oximetry.oxygen_metrics import summarise
 from apneacheck_plugins.oximetry.readings import steady_readings
-from apneacheck_plugins.oximetry.summary import summarise
 
 
 @hookimpl

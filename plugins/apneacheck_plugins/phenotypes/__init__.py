@@ -5,7 +5,7 @@ from apneacheck_plugins.phenotypes.settings import Settings
 
 
 def _run(context: Context) -> Findings:
-    from apneacheck_plugins.phenotypes.findings import describe
+    from apneacheck_plugins.phenotypes.measures import describe
 
     return describe(context)
 

@@ -5,7 +5,7 @@ from apneacheck_plugins.pobs.model import PobsRules
 
 
 def _run(context: Context) -> Findings:
-    from apneacheck_plugins.pobs.findings import describe_night
+    from apneacheck_plugins.pobs.event_classes import describe_night
 
     return describe_night(context)
 

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from apneacheck import Context, NotAssessable, Signal
-from apneacheck_plugins.dsp import Floats
 from apneacheck_plugins.pobs import features
 from apneacheck_plugins.pobs.model import FEATURES, probability, scores
-from apneacheck_plugins.pobs.table import Table, tabulate, taken_from
+from apneacheck_plugins.pobs.table import Table, tabulate
+from apneacheck_plugins.toolkit.airflow.sensors import taken_from
+from apneacheck_plugins.toolkit.dsp import Floats
 
 FLUTTER_RATE_HZ = 50
 KNOWN_SHARE = 0.25  # Of the breaths, for a feature to count as available.

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from apneacheck import Event, Signal, Spans, find_runs
-from apneacheck_plugins import dsp
-from apneacheck_plugins.dsp import Floats, Indices, Mask
 from apneacheck_plugins.pobs.model import PobsRules
 from apneacheck_plugins.pobs.table import Table
-from apneacheck_plugins.rip_envelope.envelope import RATE, smooth
-from apneacheck_plugins.rip_envelope.product import Envelopes
+from apneacheck_plugins.toolkit import dsp
+from apneacheck_plugins.toolkit.belts.depth import RATE, smooth
+from apneacheck_plugins.toolkit.belts.envelopes import Envelopes
+from apneacheck_plugins.toolkit.dsp import Floats, Indices, Mask
 
 NORMAL_BREATHS = 75  # About five minutes, over which "normal" is averaged.
 PHASE_POINTS = 16

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from apneacheck_plugins.dsp import Floats
+from apneacheck_plugins.toolkit.dsp import Floats
 
 INTERCEPT, PER_OBSTRUCTIVE, PER_CENTRAL = 1.083524896, -0.050702256, 0.098241867
 CENTRAL, MIXED, OBSTRUCTIVE = "likely central", "mixed", "likely obstructive"

@@ -1,13 +1,13 @@
 """The breaths of a night as the method sees them: small, normal, and imputed in each pause."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from apneacheck_plugins.breaths.breathing import Breathing
-from apneacheck_plugins.dsp import Floats, Indices, Mask
 from apneacheck_plugins.pobs.model import PobsRules
+from apneacheck_plugins.toolkit.airflow.breathing import Breathing
+from apneacheck_plugins.toolkit.airflow.sensors import relative_size
+from apneacheck_plugins.toolkit.dsp import Floats, Indices, Mask
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -28,18 +28,6 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.start)
-
-
-def taken_from(role: str, breathing: Breathing, sensors: Sequence[Breathing]) -> Mask:
-    """Which breaths this sensor gave. A study changes sensor when one fails, or CPAP starts."""
-    starts = [sensor.breaths.start for sensor in sensors if sensor.role == role]
-    return np.isin(breathing.breaths.start, starts[0] if starts else [])
-
-
-def relative_size(breathing: Breathing, on_cannula: Mask) -> Floats:
-    """In terms of flow, where 1 is normal. A cannula's pressure goes with the square of flow."""
-    size = breathing.relative_amplitude
-    return np.where(on_cannula, np.sqrt(size), size)
 
 
 def tabulate(breathing: Breathing, on_cannula: Mask, rules: PobsRules) -> Table:

@@ -6,12 +6,12 @@ from typing import get_args
 import click
 
 from apneacheck import Context, Detector, Findings, hookimpl
-from apneacheck_plugins import learning
 from apneacheck_plugins.rec_risk.model import COMMAND, Predictor, RecModel, RecRules
+from apneacheck_plugins.toolkit import learning
 
 
 def _run(context: Context) -> Findings:
-    from apneacheck_plugins.rec_risk.findings import describe_night
+    from apneacheck_plugins.rec_risk.forecast import describe_night
 
     return describe_night(context)
 

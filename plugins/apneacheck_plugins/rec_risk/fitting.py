@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from apneacheck_plugins.dsp import Floats, Mask
-from apneacheck_plugins.learning import share, shown
 from apneacheck_plugins.rec_risk.model import PpvPoint, RecModel, Validation
 from apneacheck_plugins.rec_risk.pairs import FOLDS, Pairs
+from apneacheck_plugins.toolkit.dsp import Floats, Mask
+from apneacheck_plugins.toolkit.learning import share, shown
 
 
 def fit(pairs: Pairs, seed: int = 0) -> RecModel:

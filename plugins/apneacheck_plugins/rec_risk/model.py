@@ -8,7 +8,7 @@ from typing import Annotated, ClassVar, Literal
 
 import msgspec
 
-from apneacheck_plugins.learning import ModelFile, Number
+from apneacheck_plugins.toolkit.learning import ModelFile, Number
 
 COMMAND = "fit-rec-risk"
 Predictor = Literal["similarity", "cai", "cahi"]

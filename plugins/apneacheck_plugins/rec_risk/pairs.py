@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from apneacheck import InputError
-from apneacheck_plugins.dsp import Floats, Mask
-from apneacheck_plugins.learning import Record, column_names, read_table
 from apneacheck_plugins.rec_risk.model import Counts, Predictor, RecRules
+from apneacheck_plugins.toolkit.dsp import Floats, Mask
+from apneacheck_plugins.toolkit.learning import Record, column_names, read_table
 
 FOLDS = 5
 FEWEST = 2 * FOLDS

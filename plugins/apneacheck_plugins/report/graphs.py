@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from apneacheck import ROLES, Figure, Findings, Heatmap, ScoredNight, Segment, Series, Signal
-from apneacheck_plugins.dsp import block_means
 from apneacheck_plugins.report.analyses import why_folded
 from apneacheck_plugins.report.bundle import Bundle, Json, round_step
 from apneacheck_plugins.report.words import warning_for
+from apneacheck_plugins.toolkit.dsp import block_means
 
 COLOURS = ("#d55e00", "#0072b2", "#00875f", "#a3368f", "#8a6d1f", "#52606d")
 LAST_TIME = 1e11  # A browser's calendar ends not far beyond.

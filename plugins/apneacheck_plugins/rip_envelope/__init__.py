@@ -1,17 +1,17 @@
 """Central apneas and hypopneas from the envelopes of the effort belts (Oppersma et al. 2021)."""
 
 from apneacheck import Context, Detector, Findings, hookimpl
-from apneacheck_plugins.rip_envelope.envelope import EnvelopeRules
+from apneacheck_plugins.toolkit.belts.depth import EnvelopeRules
 
 
 def _measure(context: Context) -> Findings:
-    from apneacheck_plugins.rip_envelope.product import describe_night
+    from apneacheck_plugins.rip_envelope.central_events import describe_night
 
     return describe_night(context)
 
 
 def _score(context: Context) -> Findings:
-    from apneacheck_plugins.rip_envelope.findings import describe_night
+    from apneacheck_plugins.rip_envelope.central_indices import describe_night
 
     return describe_night(context["envelopes"], context.night)
 

@@ -5,7 +5,7 @@ from itertools import compress
 import numpy as np
 
 from apneacheck import Span, Spans
-from apneacheck_plugins.breaths.breathing import Breathing
+from apneacheck_plugins.toolkit.airflow.breathing import Breathing
 
 REDUCED = (0.25, 0.75)  # Of the deep breaths. Fainter ones have no shape beside the noise.
 ROUND, FLAT = 0.4, 0.6

@@ -5,7 +5,7 @@ from apneacheck_plugins.self_similarity.periodic import PeriodicRules
 
 
 def _run(context: Context) -> Findings:
-    from apneacheck_plugins.self_similarity.findings import describe_night
+    from apneacheck_plugins.self_similarity.cycle_metrics import describe_night
 
     return describe_night(context)
 

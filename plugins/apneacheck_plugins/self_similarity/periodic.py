@@ -12,9 +12,9 @@ from statistics import median
 import numpy as np
 
 from apneacheck import Event, Span, Spans, find_runs
-from apneacheck_plugins.dsp import Floats, Mask
-from apneacheck_plugins.rip_envelope.envelope import RATE, analytic_depth
-from apneacheck_plugins.rip_envelope.product import OBSTRUCTED, Envelopes, spans_of_kind
+from apneacheck_plugins.toolkit.belts.depth import RATE, analytic_depth
+from apneacheck_plugins.toolkit.belts.envelopes import OBSTRUCTED, Envelopes, spans_of_kind
+from apneacheck_plugins.toolkit.dsp import Floats, Mask
 
 FAINT = 0.15  # Of a cycle's deep breaths.
 GAIN_CYCLES = 10

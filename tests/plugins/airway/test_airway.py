@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from airflow import START, breathing, card, signal, steps, study
 from apneacheck import APNEA_KINDS, Span
 from apneacheck_adapters.simulator import Cpap, Sleeper, simulate
-from apneacheck_plugins.airway import type_apneas
+from apneacheck_plugins.toolkit.airway import type_apneas
 
 TIME = np.arange(900 * 25) / 25
 APNEA = Span(START + 400, START + 420)

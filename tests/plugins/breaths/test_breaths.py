@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from airflow import PEAK, START, breathing, card, scored, signal, steps, study
 from apneacheck import InputError
 from apneacheck_adapters.simulator import Cpap, Lab, Sleeper, simulate
-from apneacheck_plugins.breaths.baseline import rolling_baseline
-from apneacheck_plugins.breaths.breathing import measure_breathing
+from apneacheck_plugins.toolkit.airflow.baseline import rolling_baseline
+from apneacheck_plugins.toolkit.airflow.breathing import measure_breathing
 
 
 def product(night):

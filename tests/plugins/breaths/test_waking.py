@@ -5,8 +5,8 @@ import pytest
 
 from adapters.psg.study_files import read
 from apneacheck import Signal, Spans
-from apneacheck_plugins.breaths.breathing import measure_breathing
-from apneacheck_plugins.breaths.waking import LIKELY, signs_of_waking
+from apneacheck_plugins.toolkit.airflow.breathing import measure_breathing
+from apneacheck_plugins.toolkit.airflow.waking import LIKELY, signs_of_waking
 
 RATE = 10
 

@@ -8,8 +8,8 @@ import pytest
 
 import apneacheck
 from apneacheck import AHI_KINDS, APNEA_KINDS, HYPOPNEA_KINDS, Agreement, Signals, match_events
-from apneacheck_plugins import dsp
-from apneacheck_plugins.airway import type_apneas
+from apneacheck_plugins.toolkit import dsp
+from apneacheck_plugins.toolkit.airway import type_apneas
 from maker_rule import findings
 
 TYPED = ("obstructive_apnea", "central_apnea")

@@ -112,7 +112,7 @@ def test_the_shipped_model_is_what_its_script_builds():
 
 def test_a_model_needs_no_scikit_learn():
     code = (
-        "import sys; from apneacheck_plugins.esophageal import findings, classifiers;"
+        "import sys; from apneacheck_plugins.esophageal import hypopnea_types, classifiers;"
         "classifiers.load(None); sys.exit('sklearn' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

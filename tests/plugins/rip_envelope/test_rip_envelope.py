@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from apneacheck import Signal, Signals, analyze, match_events, score_night
 from apneacheck_adapters.simulator import Cue, Lab, Sleeper, simulate
-from apneacheck_plugins.rip_envelope.envelope import (
+from apneacheck_plugins.toolkit.belts.depth import (
     RATE,
     EnvelopeRules,
     baseline_of,

@@ -7,8 +7,8 @@ from scipy.stats import spearmanr
 
 from apneacheck import Signal, analyze, score_night
 from apneacheck_adapters.simulator import Cue, Lab, Sleeper, simulate
-from apneacheck_plugins.rip_envelope.similarity import similarity
 from apneacheck_plugins.self_similarity.periodic import loop_gain
+from apneacheck_plugins.toolkit.belts.similarity import similarity
 
 BELTS = Lab(roles=("thorax", "abdomen"), breathing_hz=5)
 PHASE = (np.arange(64) + 0.5) / 64

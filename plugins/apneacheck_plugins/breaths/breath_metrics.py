@@ -4,9 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from apneacheck import Context, Event, Findings, Metric, Series
-from apneacheck_plugins.breaths.breathing import Breathing, measure_breathing
-from apneacheck_plugins.breaths.sensors import combine
+from apneacheck import Context, Findings, Metric, Series
+from apneacheck_plugins.toolkit.airflow.breathing import (
+    Breathing,
+    measure_breathing,
+    unscorable_events,
+)
+from apneacheck_plugins.toolkit.airflow.sensors import combine
 
 SERIES_STEP_S = 10
 
@@ -23,19 +27,6 @@ def describe_night(context: Context, roles: Sequence[str]) -> Findings:
         series=[_baseline(sensor) for sensor in sensors if len(sensor.breaths)],
         products={"breaths": breathing, "airflow_sensors": sensors},
     )
-
-
-def unscorable_events(breathing: Breathing) -> list[Event]:
-    causes = {
-        "mask_off": (breathing.mask_off, "the mask seems to be off"),
-        "large_leak": (breathing.large_leak, "the leak is too large to measure breathing"),
-        "dropout": (breathing.dropout, "the airflow sensor shows no breathing signal"),
-    }
-    return [
-        Event(start, end - start, "unscorable", reason=reason, details={"cause": cause})
-        for cause, (spans, reason) in causes.items()
-        for start, end in spans
-    ]
 
 
 def _metrics(breathing: Breathing) -> list[Metric]:

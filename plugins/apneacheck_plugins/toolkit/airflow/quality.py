@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from apneacheck import Segment, Signal, Span, Spans, find_runs
-from apneacheck_plugins import dsp
-from apneacheck_plugins.breaths.finder import block_rms
-from apneacheck_plugins.breaths.settings import Settings
-from apneacheck_plugins.dsp import Mask
+from apneacheck_plugins.toolkit import dsp
+from apneacheck_plugins.toolkit.airflow.finder import block_rms
+from apneacheck_plugins.toolkit.airflow.settings import Settings
+from apneacheck_plugins.toolkit.dsp import Mask
 
 SILENT = 0.08  # Of the RMS of the night's strong breathing.
 FAINT = 0.2

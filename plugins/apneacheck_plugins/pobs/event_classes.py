@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from apneacheck import APNEA_KINDS, Context, Event, Figure, Findings, Metric, Night, Series
-from apneacheck_plugins.dsp import Floats
 from apneacheck_plugins.pobs.estimate import Obstruction, estimate
 from apneacheck_plugins.pobs.model import CENTRAL, MIXED, OBSTRUCTIVE, PobsRules, leaning
+from apneacheck_plugins.toolkit.dsp import Floats
 
 BINS = np.linspace(0, 1, 11)
 CANNOT_TELL = "cannot tell"

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from apneacheck_plugins.airway.evidence import ApneaType
-from apneacheck_plugins.dsp import Floats
+from apneacheck_plugins.toolkit.airway.evidence import ApneaType
+from apneacheck_plugins.toolkit.dsp import Floats
 
 EDGE_S = 2.0  # The pressure of the last breath is still falling, or that of the next rising.
 

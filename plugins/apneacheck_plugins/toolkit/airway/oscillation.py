@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apneacheck import find_runs
-from apneacheck_plugins.airway.evidence import ApneaType
-from apneacheck_plugins.dsp import Floats
+from apneacheck_plugins.toolkit.airway.evidence import ApneaType
+from apneacheck_plugins.toolkit.dsp import Floats
 
 
 @dataclass(frozen=True)

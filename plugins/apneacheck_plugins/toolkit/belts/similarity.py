@@ -6,8 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from apneacheck import Spans
-from apneacheck_plugins.dsp import Floats, Indices, Mask, moving_max
-from apneacheck_plugins.rip_envelope.envelope import RATE, EnvelopeRules
+from apneacheck_plugins.toolkit.belts.depth import RATE, EnvelopeRules
+from apneacheck_plugins.toolkit.dsp import Floats, Indices, Mask, moving_max
 
 POINTS = 64  # Clusters are stretched to one length, so that all are compared at once.
 PEAK_SMOOTHING_S = 7

@@ -17,13 +17,13 @@ from apneacheck import (
     Series,
     Signal,
 )
-from apneacheck_plugins import dsp
-from apneacheck_plugins.breaths.breathing import Breathing
-from apneacheck_plugins.dsp import Floats, Mask
 from apneacheck_plugins.esophageal import classifiers
 from apneacheck_plugins.esophageal.resistance import normalised_resistance
 from apneacheck_plugins.esophageal.swings import RATE, SwingRules, filtered, hypopnea_features
-from apneacheck_plugins.learning import share
+from apneacheck_plugins.toolkit import dsp
+from apneacheck_plugins.toolkit.airflow.breathing import Breathing
+from apneacheck_plugins.toolkit.dsp import Floats, Mask
+from apneacheck_plugins.toolkit.learning import share
 
 SLOWEST_HZ = 4
 NARROWED_PERCENT = 140  # Unchanged effort gives this when the flow falls by 30%.

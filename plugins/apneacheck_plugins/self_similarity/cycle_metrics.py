@@ -5,9 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from apneacheck import Context, Event, Figure, Findings, Metric, Series, Spans
-from apneacheck_plugins.rip_envelope.envelope import RATE
-from apneacheck_plugins.rip_envelope.findings import parts_of
-from apneacheck_plugins.rip_envelope.product import Envelopes, unless_outweighed
 from apneacheck_plugins.self_similarity.periodic import (
     GAIN_CYCLES,
     Episode,
@@ -16,6 +13,8 @@ from apneacheck_plugins.self_similarity.periodic import (
     find_episodes,
     typical_gain,
 )
+from apneacheck_plugins.toolkit.belts.depth import RATE
+from apneacheck_plugins.toolkit.belts.envelopes import Envelopes, parts_of, unless_outweighed
 
 ADAPTATION = "An adaptation: the method was made for effort belts, and here it reads CPAP flow."
 YES_NO = {True: "yes", False: "no", None: None}

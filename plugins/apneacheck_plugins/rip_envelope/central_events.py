@@ -1,17 +1,16 @@
 """The product "envelopes": the events and their similarity, which need each other."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 
 from apneacheck import Context, Event, Findings, NotAssessable, Signal, Spans
-from apneacheck_plugins.aasm.falls import breathes_on
-from apneacheck_plugins.breaths.breathing import Breathing
-from apneacheck_plugins.dsp import Floats, Mask
-from apneacheck_plugins.rip_envelope.belts import NAMES, Belt, clean_belt, summed
-from apneacheck_plugins.rip_envelope.envelope import (
+from apneacheck_plugins.rip_envelope.limitation import by_shape
+from apneacheck_plugins.toolkit.airflow.breathing import Breathing, breathes_on
+from apneacheck_plugins.toolkit.belts.cleaning import NAMES, Belt, clean_belt, summed
+from apneacheck_plugins.toolkit.belts.depth import (
     RATE,
     EnvelopeRules,
     baseline_of,
@@ -26,8 +25,9 @@ from apneacheck_plugins.rip_envelope.envelope import (
     spans_of,
     starting_in,
 )
-from apneacheck_plugins.rip_envelope.limitation import by_shape
-from apneacheck_plugins.rip_envelope.similarity import Clusters, find_clusters
+from apneacheck_plugins.toolkit.belts.envelopes import NONE, OBSTRUCTED, Envelopes, spans_of_kind
+from apneacheck_plugins.toolkit.belts.similarity import find_clusters
+from apneacheck_plugins.toolkit.dsp import Floats, Mask
 
 MIN_MINUTES = 5
 RECOVERY, RECOVERY_S = 1.5, 10
@@ -36,74 +36,6 @@ STILL = 0.1  # Of the belts' baseline: the fall of 90% that a sleep lab asks of 
 STILL_S = 3
 HEARTBEAT_S = 1.25
 SLOWEST_BELT_HZ = 4
-NONE = Spans()
-OBSTRUCTED = ("obstructive_apnea", "mixed_apnea", "obstructive_hypopnea")
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Envelopes:
-    """Arrays are at RATE from `start`. Without `belts`, it all comes from a card's flow.
-
-    `trace` is the sum of the belts, and `share` the depth over its baseline, on the belt that
-    fell less. `judged` is the time with a good signal, in sleep if `staged`. `flattened` and
-    `rounded` are the parts of the `similar` time whose breaths show that shape.
-
-    `pauses` and `dips` are the paper's apneas and central hypopneas, which go by depth alone. In a
-    study, `apneas` and `hypopneas` are those of them that are central, and `undecided` the pauses
-    that may be. `obstructed` and `effortless` are the events that `aasm` types so.
-    """
-
-    start: float
-    rules: EnvelopeRules
-    belts: Mapping[str, Belt]
-    trace: Floats
-    share: Floats
-    clusters: Clusters
-    pauses: Spans
-    dips: Spans
-    similar: Spans
-    similar_or_bursts: Spans
-    slow_breathing: Spans
-    judged: Spans
-    staged: bool
-    too_slow: bool = False
-    flattened: Spans = NONE
-    rounded: Spans = NONE
-    apneas: Spans = NONE
-    hypopneas: Spans = NONE
-    undecided: Spans = NONE
-    obstructed: Spans = NONE
-    effortless: Spans = NONE
-
-    @property
-    def basis(self) -> str:
-        return "sleep" if self.staged else "recording"
-
-    def per_hour(self, events: Spans, part: Spans) -> float:
-        return len(starting_in(events, part)) / (self.judged & part).hours
-
-    def percent(self, time: Spans, part: Spans) -> float:
-        return 100 * (time & part).hours / (self.judged & part).hours
-
-    def central_indices(self, part: Spans) -> tuple[float | None, float | None]:
-        """The CAI and the CAHI, each unknown where the undecided pauses outweigh it."""
-        cai, doubt = self.per_hour(self.apneas, part), self.per_hour(self.undecided, part)
-        return unless_outweighed(cai, doubt), unless_outweighed(
-            cai + self.per_hour(self.hypopneas, part), doubt
-        )
-
-    def without_cycles_of(self, events: Spans) -> Spans:
-        """The similar time, less the clusters that overlap one of these events."""
-        clusters = self.clusters
-        return self.similar - clusters.spans(overlap(clusters.start, clusters.end, events))
-
-
-def unless_outweighed(index: float, undecided: float) -> float | None:
-    return index if undecided <= max(index, 1) else None
-
-
-def spans_of_kind(events: Sequence[Event], *kinds: str) -> Spans:
-    return Spans.of(event.span for event in events if event.kind in kinds)
 
 
 def describe_night(context: Context) -> Findings:

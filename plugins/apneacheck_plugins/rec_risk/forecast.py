@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from apneacheck import Context, Figure, Findings, Metric, NotAssessable, Series, Spans
-from apneacheck_plugins.dsp import Floats
-from apneacheck_plugins.learning import load_model
 from apneacheck_plugins.rec_risk.model import COMMAND, RecModel, RecRules
-from apneacheck_plugins.rip_envelope.envelope import starting_in
-from apneacheck_plugins.rip_envelope.product import Envelopes, spans_of_kind, unless_outweighed
+from apneacheck_plugins.toolkit.belts.depth import starting_in
+from apneacheck_plugins.toolkit.belts.envelopes import Envelopes, spans_of_kind, unless_outweighed
+from apneacheck_plugins.toolkit.dsp import Floats
+from apneacheck_plugins.toolkit.learning import load_model
 
 SHORTEST_HOURS = 5 / 60
 NAP_HOURS = 0.75

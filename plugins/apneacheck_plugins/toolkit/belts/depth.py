@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from apneacheck import Signal, Spans, find_runs
-from apneacheck_plugins.dsp import Floats, Mask, block_means, moving_max
+from apneacheck_plugins.toolkit.dsp import Floats, Mask, block_means, moving_max
 
 RATE = 4.0
 BASELINE_STEP_S = 15

@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from apneacheck import Signal, Spans
-from apneacheck_plugins.breaths import quality
-from apneacheck_plugins.breaths.baseline import rolling_baseline
-from apneacheck_plugins.breaths.finder import OFFSET_S, Breaths, clean, find_breaths, smooth
-from apneacheck_plugins.breaths.settings import Settings
-from apneacheck_plugins.breaths.waking import waking
-from apneacheck_plugins.dsp import Floats
+from apneacheck import Event, Signal, Span, Spans
+from apneacheck_plugins.toolkit import dsp
+from apneacheck_plugins.toolkit.airflow import quality
+from apneacheck_plugins.toolkit.airflow.baseline import rolling_baseline
+from apneacheck_plugins.toolkit.airflow.finder import OFFSET_S, Breaths, clean, find_breaths, smooth
+from apneacheck_plugins.toolkit.airflow.settings import Settings
+from apneacheck_plugins.toolkit.airflow.waking import waking
+from apneacheck_plugins.toolkit.dsp import Floats
 
 DRIFT_S = 8.0  # Thermistors and belts wander within a few breaths, and have no shape to spoil.
 
@@ -102,3 +103,25 @@ def measure_breathing(
         dropout=Spans() if role == "flow" else lost,
         waking=waking(breaths, baseline) & (recorded - lost),
     )
+
+
+def unscorable_events(breathing: Breathing) -> list[Event]:
+    causes = {
+        "mask_off": (breathing.mask_off, "the mask seems to be off"),
+        "large_leak": (breathing.large_leak, "the leak is too large to measure breathing"),
+        "dropout": (breathing.dropout, "the airflow sensor shows no breathing signal"),
+    }
+    return [
+        Event(start, end - start, "unscorable", reason=reason, details={"cause": cause})
+        for cause, (spans, reason) in causes.items()
+        for start, end in spans
+    ]
+
+
+SWING_S = 4.0  # Long enough to hold the peak and the trough of a breath.
+
+
+def breathes_on(sensor: Breathing, span: Span, share: float) -> bool:
+    """Whether the swing of flow stays above this share of its baseline for most of the span."""
+    swing = dsp.moving_range(sensor.smooth.at(np.arange(*span, 0.25)), 4, SWING_S)
+    return bool(np.mean(swing > share * sensor.baseline_at(span.start)) > 0.75)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from apneacheck_plugins import dsp
-from apneacheck_plugins.dsp import Floats
+from apneacheck_plugins.toolkit import dsp
+from apneacheck_plugins.toolkit.dsp import Floats
 
 LONGEST_BREATH_S = 10.0
 REDUCED = 0.7

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from apneacheck import Signal, Spans
-from apneacheck_plugins.breaths.breathing import Breathing
-from apneacheck_plugins.breaths.finder import Breaths
+from apneacheck_plugins.toolkit.airflow.breathing import Breathing
+from apneacheck_plugins.toolkit.airflow.finder import Breaths
+from apneacheck_plugins.toolkit.dsp import Floats, Mask
 
 Share = tuple[Breathing, Spans]
 
@@ -64,3 +65,15 @@ def _spliced(parts: Iterable[tuple[Signal, Spans]]) -> Signal:
 
 def _joined(parts: Iterable[Spans]) -> Spans:
     return Spans.of(span for spans in parts for span in spans)
+
+
+def taken_from(role: str, breathing: Breathing, sensors: Sequence[Breathing]) -> Mask:
+    """Which breaths this sensor gave. A study changes sensor when one fails, or CPAP starts."""
+    starts = [sensor.breaths.start for sensor in sensors if sensor.role == role]
+    return np.isin(breathing.breaths.start, starts[0] if starts else [])
+
+
+def relative_size(breathing: Breathing, on_cannula: Mask) -> Floats:
+    """In terms of flow, where 1 is normal. A cannula's pressure goes with the square of flow."""
+    size = breathing.relative_amplitude
+    return np.where(on_cannula, np.sqrt(size), size)

@@ -11,8 +11,8 @@ from apneacheck_plugins.aasm.explain import explain
 from apneacheck_plugins.aasm.indices import is_split, night_metrics
 from apneacheck_plugins.aasm.scoring import Scorer
 from apneacheck_plugins.aasm.sensors import NAMES, choose_sensors
-from apneacheck_plugins.breaths.findings import unscorable_events
-from apneacheck_plugins.breaths.sensors import Share
+from apneacheck_plugins.toolkit.airflow.breathing import unscorable_events
+from apneacheck_plugins.toolkit.airflow.sensors import Share
 
 
 def score(context: Context) -> Findings:

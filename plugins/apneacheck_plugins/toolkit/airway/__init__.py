@@ -8,10 +8,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from apneacheck import Night, Segment, Span
-from apneacheck_plugins.airway.evidence import ApneaType
-from apneacheck_plugins.airway.flow_only import type_by_flow
-from apneacheck_plugins.airway.oscillation import type_by_oscillation
-from apneacheck_plugins.airway.push import type_by_push
+from apneacheck_plugins.toolkit.airway.evidence import ApneaType
+from apneacheck_plugins.toolkit.airway.flow_only import type_by_flow
+from apneacheck_plugins.toolkit.airway.oscillation import type_by_oscillation
+from apneacheck_plugins.toolkit.airway.push import type_by_push
 
 __all__ = ["ApneaType", "type_apneas"]
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from apneacheck import Segment
-from apneacheck_plugins import dsp
-from apneacheck_plugins.dsp import Floats, Indices, Mask
+from apneacheck_plugins.toolkit import dsp
+from apneacheck_plugins.toolkit.dsp import Floats, Indices, Mask
 
 WORKING_RATE_HZ = 6.0
 SHAPE_CUTOFF_HZ = 2.2  # Keeps the shape of a breath, and stops a machine's 4 Hz probe.

@@ -3,15 +3,15 @@
 import numpy as np
 
 from apneacheck import Event, Figure, Findings, Metric, Night, NotAssessable, Series, Span, Spans
-from apneacheck_plugins.rip_envelope.belts import NAMES
-from apneacheck_plugins.rip_envelope.envelope import (
+from apneacheck_plugins.toolkit.belts.cleaning import NAMES
+from apneacheck_plugins.toolkit.belts.depth import (
     RATE,
     analytic_depth,
     baseline_of,
     envelopes,
     find_falls,
 )
-from apneacheck_plugins.rip_envelope.product import Envelopes
+from apneacheck_plugins.toolkit.belts.envelopes import Envelopes, parts_of
 
 EXAMPLE_S = 300
 
@@ -36,15 +36,6 @@ def describe_night(found: Envelopes, night: Night) -> Findings:
         scored=found.judged,
         caveats=(),
     )
-
-
-def parts_of(found: Envelopes, night: Night) -> list[tuple[str, str, Spans]]:
-    """The whole night and the halves of a split night: endings for name and label, and the time."""
-    parts = [("", "", found.judged)]
-    untreated, treated = found.judged - night.treated, found.judged & night.treated
-    if untreated and treated and not night.device:
-        parts += [("_diagnostic", ", before CPAP", untreated), ("_treated", ", on CPAP", treated)]
-    return parts
 
 
 def _indices(found: Envelopes, suffix: str, words: str, part: Spans) -> list[Metric]:

@@ -17,9 +17,9 @@ from apneacheck import (
     Spans,
     events_per_hour,
 )
-from apneacheck_plugins.airway import type_apneas
-from apneacheck_plugins.breaths.breathing import Breathing
 from apneacheck_plugins.device_rule.scoring import touches
+from apneacheck_plugins.toolkit.airflow.breathing import Breathing
+from apneacheck_plugins.toolkit.airway import type_apneas
 
 MIN_RATE_HZ = 4
 EDGE_S = 1.0

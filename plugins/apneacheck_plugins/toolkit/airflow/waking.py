@@ -8,10 +8,10 @@ and so must not decide whether an event counts.
 import numpy as np
 
 from apneacheck import Spans, find_runs
-from apneacheck_plugins import dsp
-from apneacheck_plugins.breaths.baseline import LONGEST_BREATH_S, REDUCED
-from apneacheck_plugins.breaths.finder import Breaths
-from apneacheck_plugins.dsp import Floats
+from apneacheck_plugins.toolkit import dsp
+from apneacheck_plugins.toolkit.airflow.baseline import LONGEST_BREATH_S, REDUCED
+from apneacheck_plugins.toolkit.airflow.finder import Breaths
+from apneacheck_plugins.toolkit.dsp import Floats
 
 WINDOW_BREATHS, SMOOTHING_BREATHS = 21, 61
 MOST = 0.3  # Beyond this, neither sign of breathing says more.

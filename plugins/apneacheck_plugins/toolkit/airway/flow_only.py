@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from apneacheck import Segment, Span, find_runs
-from apneacheck_plugins import dsp
-from apneacheck_plugins.airway.evidence import ApneaType
+from apneacheck_plugins.toolkit import dsp
+from apneacheck_plugins.toolkit.airway.evidence import ApneaType
 
 WORKING_RATE_HZ = 5.0
 CUTOFF_HZ = 2.0

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from apneacheck import NotAssessable, Segment, Signal
-from apneacheck_plugins.dsp import Floats, Mask, moving_max, moving_mean
-from apneacheck_plugins.rip_envelope.envelope import (
+from apneacheck_plugins.toolkit.belts.depth import (
     RATE,
     EnvelopeRules,
     depth_of,
@@ -15,6 +14,7 @@ from apneacheck_plugins.rip_envelope.envelope import (
     smooth,
     usual_depth,
 )
+from apneacheck_plugins.toolkit.dsp import Floats, Mask, moving_max, moving_mean
 
 NAMES = {"thorax": "chest belt", "abdomen": "abdominal belt"}
 DEAD_SHARE = 0.05  # Of the night's deep breaths.

@@ -1,0 +1,1 @@
+"""Breaths, their normal size, and the time that cannot be judged."""

@@ -1,0 +1,1 @@
+"""Effort belts and their envelopes."""
