@@ -23,7 +23,7 @@ from apneacheck_plugins.app.places import found_places, offer
 REPORTS_SHOWN = 8
 _PLUGINS = files("apneacheck_plugins")
 _ASSETS = {
-    "page.css": _PLUGINS / "report" / "web" / "page.css",
+    "page.css": _PLUGINS / "report" / "pages" / "web" / "page.css",
     **{file.name: file for file in (_PLUGINS / "app" / "web").iterdir()},
 }
 _TYPES = MimeTypes()  # Python's own table: Windows' registry can call a script plain text.

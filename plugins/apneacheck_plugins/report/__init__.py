@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 from apneacheck import Run, ScoredNight, Writer, hookimpl
 
 if TYPE_CHECKING:
-    from apneacheck_plugins.report.chapters import Chapter
+    from apneacheck_plugins.report.content.chapters import Chapter
 
 
 @hookimpl
@@ -28,7 +28,7 @@ class _Report:
         self._told: WeakKeyDictionary[Run, list[Chapter]] = WeakKeyDictionary()
 
     def pdf(self, run: Run) -> Mapping[str, bytes]:
-        from apneacheck_plugins.report.pdf import write_pdfs
+        from apneacheck_plugins.report.pdf.document import write_pdfs
 
         chapters = self._chapters(run)
         files = write_pdfs(run, chapters)
@@ -38,12 +38,12 @@ class _Report:
         return files
 
     def overview(self, run: Run) -> Mapping[str, bytes]:
-        from apneacheck_plugins.report.overview import write_overview
+        from apneacheck_plugins.report.pages.overview import write_overview
 
         return write_overview(run, self._chapters(run))
 
     def _chapters(self, run: Run) -> "list[Chapter]":
-        from apneacheck_plugins.report.chapters import chapters_of
+        from apneacheck_plugins.report.content.chapters import chapters_of
 
         if run not in self._told:
             self._told[run] = chapters_of(run)
@@ -51,6 +51,6 @@ class _Report:
 
 
 def _night(scored: ScoredNight) -> Mapping[str, bytes]:
-    from apneacheck_plugins.report.night_page import write_night
+    from apneacheck_plugins.report.pages.night_page import write_night
 
     return write_night(scored)

@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 from apneacheck import Spans
-from apneacheck_plugins.report.night_statistics import exceeds_usual_difference, interval_of_mean
+from apneacheck_plugins.report.content.night_statistics import (
+    exceeds_usual_difference,
+    interval_of_mean,
+)
 from report_nights import MACHINE, audited, bedtime, make_night, overview, summary_day
 
 CARDS = 500

@@ -8,7 +8,7 @@ import pytest
 from apneacheck import Findings, Metric, Reference, Spans
 from apneacheck.engine.chain import run_chain
 from apneacheck.model.problems import Note
-from apneacheck_plugins.report.night_page import write_night
+from apneacheck_plugins.report.pages.night_page import write_night
 from report_nights import (
     audited,
     bedtime,

@@ -22,10 +22,10 @@ from apneacheck import (
 )
 from apneacheck.engine.chain import run_chain
 from apneacheck.model.problems import Note
-from apneacheck_plugins.report.bundle import Bundle
-from apneacheck_plugins.report.chapters import chapters_of
-from apneacheck_plugins.report.overview import write_overview
-from apneacheck_plugins.report.rendering import HERE
+from apneacheck_plugins.report.content.chapters import chapters_of
+from apneacheck_plugins.report.pages.bundle import Bundle
+from apneacheck_plugins.report.pages.overview import write_overview
+from apneacheck_plugins.report.pages.rendering import HERE
 from report_nights import (
     HOURS,
     MACHINE,

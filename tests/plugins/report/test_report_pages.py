@@ -18,8 +18,10 @@ from apneacheck import (
 )
 from apneacheck.engine.chain import run_chain
 from apneacheck.model.problems import Note
-from apneacheck_plugins.report import apneacheck_writers, night_page, trend, words
-from apneacheck_plugins.report.digest import digest
+from apneacheck_plugins.report import apneacheck_writers
+from apneacheck_plugins.report.content import phrasing, trend
+from apneacheck_plugins.report.content.digest import digest
+from apneacheck_plugins.report.pages import night_page
 from report_nights import (
     MISSED_BECAUSE,
     audited,
@@ -64,7 +66,7 @@ def test_scores_types_and_reasons(page):
     assert "60% Precision" in text
     assert "67% F1" in text
     assert "We said CA OA Obstructive apnea 3" in text
-    assert words.sentence(MISSED_BECAUSE) in text
+    assert phrasing.sentence(MISSED_BECAUSE) in text
     assert "Flow fell 95% for 20 s." in text
 
 
@@ -353,7 +355,7 @@ def test_no_result_does_not_look_like_one(value):
     ("share", "text"), [(0.999, "99%"), (0.001, "1%"), (1, "100%"), (None, "unknown")]
 )
 def test_a_share_is_never_rounded_to_none_or_all(share, text):
-    assert words.percent(share) == text
+    assert phrasing.percent(share) == text
 
 
 def test_real_nights_fit_the_limit_unthinned(corpus, tmp_path):

@@ -7,9 +7,9 @@ from pypdf import PdfReader
 
 from apneacheck import Event, Findings, InputError, Metric
 from apneacheck.engine.chain import run_chain
-from apneacheck_plugins.report.chapters import chapters_of
-from apneacheck_plugins.report.pdf import write_pdfs
-from apneacheck_plugins.report.pdf_page import printable
+from apneacheck_plugins.report.content.chapters import chapters_of
+from apneacheck_plugins.report.pdf.document import write_pdfs
+from apneacheck_plugins.report.pdf.page import printable
 from report_nights import (
     MACHINE,
     audited,

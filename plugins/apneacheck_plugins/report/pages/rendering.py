@@ -6,7 +6,14 @@ from pathlib import Path
 import jinja2
 
 from apneacheck import AHI_KINDS
-from apneacheck_plugins.report import across_nights, cases, excerpts, kinds, meanings, words
+from apneacheck_plugins.report.content import (
+    across_nights,
+    cases,
+    excerpts,
+    kinds,
+    meanings,
+    phrasing,
+)
 
 HERE = Path(__file__).parent
 # Pages opened from a disk cannot load modules, so these are joined, in this order, into one script.
@@ -43,7 +50,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    modules = (across_nights, cases, excerpts, kinds, meanings, words)
+    modules = (across_nights, cases, excerpts, kinds, meanings, phrasing)
     environment.globals |= {module.__name__.rpartition(".")[2]: module for module in modules}
     environment.globals["AHI_KINDS"] = AHI_KINDS
     return environment

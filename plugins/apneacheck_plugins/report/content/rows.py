@@ -20,7 +20,7 @@ from apneacheck import (
     Outcome,
     verdict_of,
 )
-from apneacheck_plugins.report.words import capital, day, settings_of
+from apneacheck_plugins.report.content.phrasing import capital, day, settings_of
 
 SLEEP_LAB_RULE, MAKERS_RULE = "aasm", "device_rule"
 PERIODIC_METHOD = "self_similarity"

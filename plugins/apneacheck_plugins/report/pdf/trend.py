@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from apneacheck import Series
-from apneacheck_plugins.report import trend, words
-from apneacheck_plugins.report.digest import Group
-from apneacheck_plugins.report.pdf_page import INNER, MARGIN, QUIET, RULE, Page, Scale
+from apneacheck_plugins.report.content import phrasing, trend
+from apneacheck_plugins.report.content.digest import Group
+from apneacheck_plugins.report.pdf.page import INNER, MARGIN, QUIET, RULE, Page, Scale
 
 MARKERS = {"circle": "o", "ring": "o", "square": "s", "up": "^", "diamond": "D"}
 LABEL_WIDTH = 96
@@ -41,7 +41,7 @@ def draw_trend(page: Page, group: Group, bottom: float) -> None:
         f"each point is an average over {days} days" * (days > 1),
         "a dotted line is a change of settings" * are_drawn,
     ]
-    page.write(words.sentences(keys), 7.5, colour=QUIET)
+    page.write(phrasing.sentences(keys), 7.5, colour=QUIET)
     page.y += 14
     unit = min(room / (len(panels) + 2) - GAP, 55)
     top = page.y
@@ -105,7 +105,7 @@ def _draw_dates(page: Page, group: Group, across: Scale) -> None:
     step = math.ceil((across.high - across.low) / 6)
     for place in range(math.ceil(across.low), math.ceil(across.high - step / 5), step):
         if group.is_calendar:
-            text = words.day(trend.EPOCH + datetime.timedelta(place))
+            text = phrasing.day(trend.EPOCH + datetime.timedelta(place))
         else:
             text = group.name(group.rows[place])[-16:]
         page.uprights([across(place)], page.y - GAP, page.y - GAP + 3, QUIET, 0.5)

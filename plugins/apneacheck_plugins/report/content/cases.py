@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Literal, NamedTuple
 
 from apneacheck import Answer, Audit, Comparison, Event, NightResult, Span, match_events
-from apneacheck_plugins.report.kinds import contradict, look_of
-from apneacheck_plugins.report.rows import our_rule_among
-from apneacheck_plugins.report.words import length, sentence
+from apneacheck_plugins.report.content.kinds import contradict, look_of
+from apneacheck_plugins.report.content.phrasing import length, sentence
+from apneacheck_plugins.report.content.rows import our_rule_among
 
 Sort = Literal[
     "left out", "refuted", "borne out", "unjudged",  # From the audit of a machine.

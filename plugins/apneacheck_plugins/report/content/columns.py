@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from apneacheck import Answer
-from apneacheck_plugins.report.digest import Group
-from apneacheck_plugins.report.rows import MAKERS_RULE, SLEEP_LAB_RULE, Row
-from apneacheck_plugins.report.trend import Reading
-from apneacheck_plugins.report.words import amount, capital, label_of, percent, tenths
+from apneacheck_plugins.report.content.digest import Group
+from apneacheck_plugins.report.content.phrasing import amount, capital, label_of, percent, tenths
+from apneacheck_plugins.report.content.rows import MAKERS_RULE, SLEEP_LAB_RULE, Row
+from apneacheck_plugins.report.content.trend import Reading
 
 
 class Column(NamedTuple):

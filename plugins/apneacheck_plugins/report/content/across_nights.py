@@ -5,14 +5,19 @@ from itertools import groupby
 from statistics import fmean, median
 from typing import NamedTuple
 
-from apneacheck_plugins.report import words
-from apneacheck_plugins.report.digest import Group
-from apneacheck_plugins.report.night_statistics import (
+from apneacheck_plugins.report.content import phrasing
+from apneacheck_plugins.report.content.digest import Group
+from apneacheck_plugins.report.content.night_statistics import (
     LEAST_FOR_CHANGE,
     exceeds_usual_difference,
     interval_of_mean,
 )
-from apneacheck_plugins.report.rows import NORMAL_BELOW, WHOLE_NIGHT_HOURS, Row, describe_change
+from apneacheck_plugins.report.content.rows import (
+    NORMAL_BELOW,
+    WHOLE_NIGHT_HOURS,
+    Row,
+    describe_change,
+)
 
 NIGHTS_EACH_SIDE = 60  # Nights further from the change differ for too many other reasons.
 HOW_TO_READ = (
@@ -69,21 +74,21 @@ def _settings_row(group: Group, rows: Sequence[Row]) -> SettingsRow:
         Cell(f"{len(rows):,}", f"{len(checked):,} checked" if len(checked) < len(rows) else ""),
         _ahi_cell(_machines(rows)),
         _ahi_cell(_ours(group, rows)),
-        Cell(words.percent(central / typed), f"of {words.count(typed, 'apnea')}")
+        Cell(phrasing.percent(central / typed), f"of {phrasing.count(typed, 'apnea')}")
         if typed
         else _NOTHING,
         Cell(f"{fmean(periodic):.0f}", "minutes a night") if periodic else _NOTHING,
-        Cell(words.tenths(median(leaks)), "L/min") if leaks else _NOTHING,
+        Cell(phrasing.tenths(median(leaks)), "L/min") if leaks else _NOTHING,
     ]
     settings = ", ".join(f"{name} {value}" for name, value in rows[0].settings.items())
-    return SettingsRow(settings, words.period(rows[0].date, rows[-1].date), cells)
+    return SettingsRow(settings, phrasing.period(rows[0].date, rows[-1].date), cells)
 
 
 def _ahi_cell(ahis: Sequence[float]) -> Cell:
     if not ahis:
         return _NOTHING
     ends = interval_of_mean(ahis) or ()
-    return Cell(words.tenths(fmean(ahis)), " to ".join(map(words.tenths, ends)))
+    return Cell(phrasing.tenths(fmean(ahis)), " to ".join(map(phrasing.tenths, ends)))
 
 
 def _machines(rows: Sequence[Row]) -> list[float]:
@@ -99,7 +104,7 @@ def _ours(group: Group, rows: Sequence[Row]) -> list[float]:
 def _latest_change(group: Group, before: Sequence[Row], after: Sequence[Row]) -> tuple[str, str]:
     """Only one AHI is tested, as two tests would have two chances to claim a change."""
     what = describe_change(before[-1].settings, after[0].settings)
-    when = f"The latest change was on {words.day(after[0].date)}: {what}."
+    when = f"The latest change was on {phrasing.day(after[0].date)}: {what}."
     sides = before[-NIGHTS_EACH_SIDE:], after[:NIGHTS_EACH_SIDE]
     whose, (old, new) = "Our AHI", (_ours(group, rows) for rows in sides)
     if min(len(old), len(new)) < LEAST_FOR_CHANGE:
@@ -112,8 +117,8 @@ def _latest_change(group: Group, before: Sequence[Row], after: Sequence[Row]) ->
         )
     was, now = fmean(old), fmean(new)
     figures = (
-        f"{when} {whose} averaged {words.tenths(was)} in the {len(old)} nights before it, and "
-        f"{words.tenths(now)} in the {len(new)} nights after it."
+        f"{when} {whose} averaged {phrasing.tenths(was)} in the {len(old)} nights before it, and "
+        f"{phrasing.tenths(now)} in the {len(new)} nights after it."
     )
     if not exceeds_usual_difference(old, new):
         return (

@@ -7,10 +7,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 from apneacheck import Answer, Metric, NightResult, Outcome, Run, Spans, pool_answers
-from apneacheck_plugins.report.cases import DISAGREEMENTS, Case, leading_cases
-from apneacheck_plugins.report.rows import Row, has_detail, leading_metrics, our_rule_among, row_of
-from apneacheck_plugins.report.withheld import without_withheld
-from apneacheck_plugins.report.words import (
+from apneacheck_plugins.report.content.cases import DISAGREEMENTS, Case, leading_cases
+from apneacheck_plugins.report.content.phrasing import (
     count,
     day,
     is_finding,
@@ -19,6 +17,14 @@ from apneacheck_plugins.report.words import (
     warning_for,
     without_particulars,
 )
+from apneacheck_plugins.report.content.rows import (
+    Row,
+    has_detail,
+    leading_metrics,
+    our_rule_among,
+    row_of,
+)
+from apneacheck_plugins.report.content.withheld import without_withheld
 
 MAX_REMARKS = 200
 MAX_CAVEATS = 8

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from apneacheck import Answer
-from apneacheck_plugins.report.rows import is_low
+from apneacheck_plugins.report.content.rows import is_low
 
 TITLES = ("What this means", "What it does not mean", "What to show your doctor")
 

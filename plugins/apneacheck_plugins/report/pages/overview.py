@@ -4,14 +4,14 @@ import json
 from collections.abc import Sequence
 
 from apneacheck import Run
-from apneacheck_plugins.report import trend
-from apneacheck_plugins.report.analyses import typical
-from apneacheck_plugins.report.bundle import Bundle, Json, Packed
-from apneacheck_plugins.report.chapters import Chapter
-from apneacheck_plugins.report.columns import columns_of
-from apneacheck_plugins.report.digest import Group, Remarks
-from apneacheck_plugins.report.rendering import render, script, style
-from apneacheck_plugins.report.words import sentence, weekday
+from apneacheck_plugins.report.content import trend
+from apneacheck_plugins.report.content.analyses import typical
+from apneacheck_plugins.report.content.chapters import Chapter
+from apneacheck_plugins.report.content.columns import columns_of
+from apneacheck_plugins.report.content.digest import Group, Remarks
+from apneacheck_plugins.report.content.phrasing import sentence, weekday
+from apneacheck_plugins.report.pages.bundle import Bundle, Json, Packed
+from apneacheck_plugins.report.pages.rendering import render, script, style
 
 
 def write_overview(run: Run, chapters: Sequence[Chapter]) -> dict[str, bytes]:

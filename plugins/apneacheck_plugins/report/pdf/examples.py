@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from apneacheck import Event
-from apneacheck_plugins.report.cases import extent
-from apneacheck_plugins.report.excerpts import Excerpt
-from apneacheck_plugins.report.kinds import look_of
-from apneacheck_plugins.report.pdf_page import INK, INNER, MARGIN, QUIET, RULE, Page, Scale
-from apneacheck_plugins.report.words import sentences
+from apneacheck_plugins.report.content.cases import extent
+from apneacheck_plugins.report.content.excerpts import Excerpt
+from apneacheck_plugins.report.content.kinds import look_of
+from apneacheck_plugins.report.content.phrasing import sentences
+from apneacheck_plugins.report.pdf.page import INK, INNER, MARGIN, QUIET, RULE, Page, Scale
 
 LABEL_WIDTH = 44
 FLOW_HEIGHT = 42

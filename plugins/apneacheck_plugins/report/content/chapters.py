@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import lru_cache, partial
 
 from apneacheck import InputError, NightResult, Run, Signals
-from apneacheck_plugins.report.across_nights import AcrossNights, across_nights
-from apneacheck_plugins.report.answer import Opening, opening_of
-from apneacheck_plugins.report.digest import Group, digest
-from apneacheck_plugins.report.excerpts import Excerpt, excerpts_of
+from apneacheck_plugins.report.content.across_nights import AcrossNights, across_nights
+from apneacheck_plugins.report.content.answer import Opening, opening_of
+from apneacheck_plugins.report.content.digest import Group, digest
+from apneacheck_plugins.report.content.excerpts import Excerpt, excerpts_of
 
 MOST_EXCERPTS = 4
 

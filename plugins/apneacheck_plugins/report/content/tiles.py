@@ -3,15 +3,20 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from apneacheck_plugins.report.digest import Group
-from apneacheck_plugins.report.rows import (
+from apneacheck_plugins.report.content.digest import Group
+from apneacheck_plugins.report.content.phrasing import (
+    sentence,
+    sentences,
+    tenths,
+    with_terms_explained,
+)
+from apneacheck_plugins.report.content.rows import (
     MAKERS_RULE,
     SLEEP_LAB_RULE,
     WHOLE_NIGHT_HOURS,
     Row,
     is_low,
 )
-from apneacheck_plugins.report.words import sentence, sentences, tenths, with_terms_explained
 
 QUESTIONS = {
     MAKERS_RULE: "Our imitation of the machine, from what its maker publishes of its rule.",

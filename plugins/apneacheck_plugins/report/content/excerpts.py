@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from apneacheck import Event, InputError, NightResult, Segment, Signals, Span, Spans, pool
-from apneacheck_plugins.report import words
-from apneacheck_plugins.report.cases import BEHIND, extent
-from apneacheck_plugins.report.digest import Example, Group
-from apneacheck_plugins.report.graphs import AIRFLOW, slowed
-from apneacheck_plugins.report.rows import ALARMS, TYPED_APNEAS, Row
+from apneacheck_plugins.report.content import phrasing
+from apneacheck_plugins.report.content.cases import BEHIND, extent
+from apneacheck_plugins.report.content.digest import Example, Group
+from apneacheck_plugins.report.content.rows import ALARMS, TYPED_APNEAS, Row
+from apneacheck_plugins.report.pages.graphs import AIRFLOW, slowed
 
 STUDY_SORTS = ("both", "ours", "theirs", "retyped", "uncompared")
 SECONDS_AROUND, SECONDS_AROUND_CYCLES = 50, 140
@@ -41,7 +41,7 @@ class Excerpt(NamedTuple):
     def when(self) -> str:
         name = self.row.name
         where = name if name == self.row.recording else f"night of {name}"
-        return f"at {words.clock(self.start or self.window.start)}, {where}"
+        return f"at {phrasing.clock(self.start or self.window.start)}, {where}"
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -153,7 +153,9 @@ def _lanes(group: Group, result: NightResult, window: Span) -> dict[str, list[Ev
     """With the neighbours too, or a pause beside the example would look uncounted."""
     reference, ours = result.reference, result.outcomes.get(group.our_rule)
     sides = (
-        {words.capital(group.other): reference.events} if reference and reference.complete else {}
+        {phrasing.capital(group.other): reference.events}
+        if reference and reference.complete
+        else {}
     )
     return {
         who: [

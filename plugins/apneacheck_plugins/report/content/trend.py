@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from apneacheck import Series
-from apneacheck_plugins.report.digest import Group
-from apneacheck_plugins.report.rows import SLEEP_LAB_RULE, Row, describe_change
-from apneacheck_plugins.report.tiles import average
-from apneacheck_plugins.report.words import capital, label_of, sentences
+from apneacheck_plugins.report.content.digest import Group
+from apneacheck_plugins.report.content.phrasing import capital, label_of, sentences
+from apneacheck_plugins.report.content.rows import SLEEP_LAB_RULE, Row, describe_change
+from apneacheck_plugins.report.content.tiles import average
 
 EPOCH = datetime.date(1970, 1, 1)
 DAYS_SHOWN = 365

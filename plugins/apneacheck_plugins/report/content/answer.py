@@ -5,10 +5,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from apneacheck import Agreement, Answer, Verdict, pool
-from apneacheck_plugins.report.digest import Group
-from apneacheck_plugins.report.meanings import Meaning, meaning_of
-from apneacheck_plugins.report.patterns import patterns_of
-from apneacheck_plugins.report.rows import (
+from apneacheck_plugins.report.content.digest import Group
+from apneacheck_plugins.report.content.meanings import Meaning, meaning_of
+from apneacheck_plugins.report.content.patterns import patterns_of
+from apneacheck_plugins.report.content.phrasing import (
+    count,
+    hours,
+    period,
+    sentences,
+    tenths,
+)
+from apneacheck_plugins.report.content.rows import (
     ALARMS,
     TONES,
     Badge,
@@ -16,20 +23,13 @@ from apneacheck_plugins.report.rows import (
     is_low,
     is_part,
 )
-from apneacheck_plugins.report.tiles import (
+from apneacheck_plugins.report.content.tiles import (
     NEARLY_ALL,
     Tile,
     bad_night,
     machine_average,
     rule_tile,
     two_figures,
-)
-from apneacheck_plugins.report.words import (
-    count,
-    hours,
-    period,
-    sentences,
-    tenths,
 )
 
 MACHINE_HEADLINES = {

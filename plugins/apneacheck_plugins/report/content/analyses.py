@@ -6,9 +6,9 @@ from statistics import median
 from typing import NamedTuple
 
 from apneacheck import Figure, Metric, NightResult, Outcome, ScoredNight
-from apneacheck_plugins.report.digest import Group
-from apneacheck_plugins.report.rows import MAKERS_RULE
-from apneacheck_plugins.report.words import amount, is_finding, warning_for
+from apneacheck_plugins.report.content.digest import Group
+from apneacheck_plugins.report.content.phrasing import amount, is_finding, warning_for
+from apneacheck_plugins.report.content.rows import MAKERS_RULE
 
 METRICS_IN_SIGHT = 4
 

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from apneacheck import ROLES, Figure, Findings, Heatmap, ScoredNight, Segment, Series, Signal
-from apneacheck_plugins.report.analyses import why_folded
-from apneacheck_plugins.report.bundle import Bundle, Json, round_step
-from apneacheck_plugins.report.words import warning_for
+from apneacheck_plugins.report.content.analyses import why_folded
+from apneacheck_plugins.report.content.phrasing import warning_for
+from apneacheck_plugins.report.pages.bundle import Bundle, Json, round_step
 from apneacheck_plugins.toolkit.dsp import block_means
 
 COLOURS = ("#d55e00", "#0072b2", "#00875f", "#a3368f", "#8a6d1f", "#52606d")

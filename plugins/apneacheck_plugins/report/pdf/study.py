@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from apneacheck import Event, Night, NightResult, Signal
-from apneacheck_plugins.report import words
-from apneacheck_plugins.report.digest import Group
-from apneacheck_plugins.report.kinds import in_order, look_of
-from apneacheck_plugins.report.pdf_page import INK, INNER, MARGIN, RULE, Page, Scale
+from apneacheck_plugins.report.content import phrasing
+from apneacheck_plugins.report.content.digest import Group
+from apneacheck_plugins.report.content.kinds import in_order, look_of
+from apneacheck_plugins.report.pdf.page import INK, INNER, MARGIN, RULE, Page, Scale
 
 STAGES = {
     "wake": "Wake",
@@ -22,7 +22,7 @@ LINE = 9
 
 
 def draw_study(page: Page, night: Night, result: NightResult, group: Group) -> None:
-    sides = {words.capital(group.other): result.reference.events if result.reference else ()}
+    sides = {phrasing.capital(group.other): result.reference.events if result.reference else ()}
     sides["We"] = result.outcomes[group.our_rule].events if group.our_rule else ()
     lanes = {
         f"{who}: {look_of(kind).name.lower()}": [event for event in events if event.kind == kind]
@@ -41,7 +41,7 @@ def draw_study(page: Page, night: Night, result: NightResult, group: Group) -> N
     if "spo2" in night.signals:
         _draw_oxygen(page, night.signals["spo2"].between(across.low, across.high), across)
     for time in np.linspace(across.low, across.high, 7)[:-1]:
-        page.label(across(time), page.y + 6, words.clock(time)[:5], ha="center")
+        page.label(across(time), page.y + 6, phrasing.clock(time)[:5], ha="center")
     page.y += 12
 
 

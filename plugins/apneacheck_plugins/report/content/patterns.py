@@ -1,8 +1,8 @@
 """Of what type the events were, in words."""
 
-from apneacheck_plugins.report.digest import Group
-from apneacheck_plugins.report.rows import PERIODIC_METHOD
-from apneacheck_plugins.report.words import percent, sentences
+from apneacheck_plugins.report.content.digest import Group
+from apneacheck_plugins.report.content.phrasing import percent, sentences
+from apneacheck_plugins.report.content.rows import PERIODIC_METHOD
 
 CENTRAL_MEANING = (
     "In a central apnea the airway is open but no breath is taken. "

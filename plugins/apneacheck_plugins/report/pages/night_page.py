@@ -5,10 +5,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from apneacheck import Event, NightResult, ScoredNight, note
-from apneacheck_plugins.report.analyses import Section, sections_of, why_folded
-from apneacheck_plugins.report.answer import opening_of
-from apneacheck_plugins.report.bundle import Bundle, Json, Packed
-from apneacheck_plugins.report.cases import (
+from apneacheck_plugins.report.content.analyses import Section, sections_of, why_folded
+from apneacheck_plugins.report.content.answer import opening_of
+from apneacheck_plugins.report.content.cases import (
     BEHIND,
     DISAGREEMENTS,
     Case,
@@ -17,14 +16,15 @@ from apneacheck_plugins.report.cases import (
     describe,
     extent,
 )
-from apneacheck_plugins.report.digest import Group
-from apneacheck_plugins.report.excerpts import OURS, excerpts_of
-from apneacheck_plugins.report.graphs import figure_graph, graphs_of
-from apneacheck_plugins.report.kinds import in_order, look_of
-from apneacheck_plugins.report.rendering import render
-from apneacheck_plugins.report.rows import MAKERS_RULE, page_of
-from apneacheck_plugins.report.withheld import without_withheld
-from apneacheck_plugins.report.words import capital, sentence, warning_for
+from apneacheck_plugins.report.content.digest import Group
+from apneacheck_plugins.report.content.excerpts import OURS, excerpts_of
+from apneacheck_plugins.report.content.kinds import in_order, look_of
+from apneacheck_plugins.report.content.phrasing import capital, sentence, warning_for
+from apneacheck_plugins.report.content.rows import MAKERS_RULE, page_of
+from apneacheck_plugins.report.content.withheld import without_withheld
+from apneacheck_plugins.report.pages.bundle import Bundle, Json, Packed
+from apneacheck_plugins.report.pages.graphs import figure_graph, graphs_of
+from apneacheck_plugins.report.pages.rendering import render
 
 CARD_BYTES, STUDY_BYTES = 1_500_000, 6_000_000
 THINNINGS = (1, 2, 4, 8)

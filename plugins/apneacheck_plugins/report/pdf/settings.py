@@ -1,8 +1,8 @@
 """The PDF's table of the nights by their settings."""
 
-from apneacheck_plugins.report import words
-from apneacheck_plugins.report.across_nights import HEADINGS, HOW_TO_READ, AcrossNights
-from apneacheck_plugins.report.pdf_page import INK, INNER, MARGIN, QUIET, RULE, Page
+from apneacheck_plugins.report.content import phrasing
+from apneacheck_plugins.report.content.across_nights import HEADINGS, HOW_TO_READ, AcrossNights
+from apneacheck_plugins.report.pdf.page import INK, INNER, MARGIN, QUIET, RULE, Page
 
 MOST_ROWS = 4
 COLUMN_WIDTH = 60
@@ -26,5 +26,5 @@ def write_across_nights(page: Page, across: AcrossNights) -> None:
         page.write(row.settings, 7.5, width=width + 20, most_lines=2, after=0)
         page.write(row.period, 7, colour=QUIET, after=2)
     more = "The full report has the earlier settings." if across.rows[MOST_ROWS:] else ""
-    terms = words.explain_settings(row.settings for row in rows)
+    terms = phrasing.explain_settings(row.settings for row in rows)
     page.write(f"{HOW_TO_READ} {terms} {more}", 7, colour=QUIET)

@@ -8,17 +8,17 @@ from contextlib import suppress
 from matplotlib.backends.backend_pdf import PdfPages
 
 from apneacheck import Answer, InputError, Run
-from apneacheck_plugins.report import words
-from apneacheck_plugins.report.analyses import typical
-from apneacheck_plugins.report.answer import Opening
-from apneacheck_plugins.report.cases import EVIDENCE
-from apneacheck_plugins.report.chapters import Chapter
-from apneacheck_plugins.report.digest import Group
-from apneacheck_plugins.report.excerpts import HOW_TO_READ
-from apneacheck_plugins.report.kinds import contradict
-from apneacheck_plugins.report.meanings import TITLES, Meaning
-from apneacheck_plugins.report.pdf_examples import EXCERPT_HEIGHT, draw_excerpt
-from apneacheck_plugins.report.pdf_page import (
+from apneacheck_plugins.report.content import phrasing
+from apneacheck_plugins.report.content.analyses import typical
+from apneacheck_plugins.report.content.answer import Opening
+from apneacheck_plugins.report.content.cases import EVIDENCE
+from apneacheck_plugins.report.content.chapters import Chapter
+from apneacheck_plugins.report.content.digest import Group
+from apneacheck_plugins.report.content.excerpts import HOW_TO_READ
+from apneacheck_plugins.report.content.kinds import contradict
+from apneacheck_plugins.report.content.meanings import TITLES, Meaning
+from apneacheck_plugins.report.pdf.examples import EXCERPT_HEIGHT, draw_excerpt
+from apneacheck_plugins.report.pdf.page import (
     HEIGHT,
     INNER,
     MARGIN,
@@ -28,9 +28,9 @@ from apneacheck_plugins.report.pdf_page import (
     our_style,
     printable,
 )
-from apneacheck_plugins.report.pdf_settings import write_across_nights
-from apneacheck_plugins.report.pdf_study import draw_study
-from apneacheck_plugins.report.pdf_trend import draw_trend
+from apneacheck_plugins.report.pdf.settings import write_across_nights
+from apneacheck_plugins.report.pdf.study import draw_study
+from apneacheck_plugins.report.pdf.trend import draw_trend
 
 TINTS = {"agrees": "#e6f4ec", "neutral": "#e3edf7", "under": "#fdf1df", "over": "#fdf1df"}
 FOOT = HEIGHT - 44
@@ -65,7 +65,7 @@ def _summary(run: Run, chapter: Chapter) -> bytes:
     with PdfPages(file, metadata=about) as pdf:
         for number, page in enumerate((first, second), 1):
             page.y = FOOT + 8
-            page.write(f"{words.NOT_A_DEVICE} Page {number} of 2.", 7.5, colour=QUIET)
+            page.write(f"{phrasing.NOT_A_DEVICE} Page {number} of 2.", 7.5, colour=QUIET)
             pdf.savefig(page.figure)
     return file.getvalue()
 
@@ -80,14 +80,14 @@ def _first_page(chapter: Chapter, is_incomplete: bool) -> Page:
     x, width = MARGIN + PADDING, INNER - 2 * PADDING
     page.write(opening.headline.text, 13.5, x=x, width=width, bold=True)
     dates = ", ".join(row.name for row in opening.exceptions[-5:])
-    finding = words.sentences([opening.finding, dates and f"see {dates}", opening.coverage])
+    finding = phrasing.sentences([opening.finding, dates and f"see {dates}", opening.coverage])
     page.write(finding, x=x, width=width, most_lines=8)
     page.write(opening.certainty and f"How sure is that? {opening.certainty}", x=x, width=width)
     page.y += PADDING - 5
     page.box(top, TINTS.get(opening.headline.tone, "#e8edf3"))
     _draw_tiles(page, opening)
     if opening.tiles:
-        page.write(words.AHI_MEANING, 7.5, colour=QUIET, after=0)
+        page.write(phrasing.AHI_MEANING, 7.5, colour=QUIET, after=0)
     for tile in opening.tiles:
         page.write(tile.caveat and f"* {tile.caveat}", 7.5, colour=QUIET)
     page.y += 4
@@ -120,7 +120,7 @@ def _draw_tiles(page: Page, opening: Opening) -> None:
         page.y = top + 6
         x, room = left + PADDING, width - 2 * PADDING
         page.write(tile.who, 8.5, x=x, width=room, colour=QUIET, after=0)
-        page.write(words.tenths(tile.value), 20, x=x, width=room, bold=True, after=-2)
+        page.write(phrasing.tenths(tile.value), 20, x=x, width=room, bold=True, after=-2)
         unit = f"events per hour{'*' * bool(tile.caveat)}" * (tile.value is not None)
         page.write(unit, 8.5, x=x, width=room, bold=True, after=0)
         page.write(tile.warning, 8.5, x=x, width=room, colour="#a14a00", bold=True, after=0)
@@ -143,10 +143,10 @@ def _second_page(chapter: Chapter) -> Page:
         page.write(
             f"Counted by both: {counts.both:,}. Only by the {group.other}: "
             f"{counts.reference_only:,}. Only by us: {counts.found_only:,}. "
-            f"We found {words.percent(counts.sensitivity)} of "
+            f"We found {phrasing.percent(counts.sensitivity)} of "
             f"the {group.other}'s events (sensitivity), and the {group.other} counted "
-            f"{words.percent(counts.precision)} of ours (precision); F1, which joins the two, is "
-            f"{words.percent(counts.f1)}. The types agree in {same:,} of the {counts.both:,}. "
+            f"{phrasing.percent(counts.precision)} of ours (precision); F1, which joins the two, is "
+            f"{phrasing.percent(counts.f1)}. The types agree in {same:,} of the {counts.both:,}. "
             "A match is agreement, not proof that either is right."
             if counts.f1 is not None
             else "Neither side counted an event."
@@ -156,7 +156,7 @@ def _second_page(chapter: Chapter) -> Page:
         write_across_nights(page, chapter.across)
     elif settings := group.rows[-1].settings:
         listed = ", ".join(f"{name} {value}" for name, value in settings.items())
-        page.write(f"Settings: {listed}. {words.explain_settings(settings)}", 8.5)
+        page.write(f"Settings: {listed}. {phrasing.explain_settings(settings)}", 8.5)
     if excerpts := chapter.excerpts[bool(opening.meaning) :]:  # A machine's first is on page 1.
         page.heading("The clearest examples")
         how = "" if opening.meaning else HOW_TO_READ
@@ -171,7 +171,7 @@ def _write_audit(page: Page, answer: Answer) -> None:
     page.write(
         f"The machine's flags: {answer.borne_out:,} borne out by the airflow, "
         f"{answer.not_borne_out:,} not borne out, and {answer.not_judged:,} that could not be "
-        f"judged. We could check {words.hours(answer.hours)}.",
+        f"judged. We could check {phrasing.hours(answer.hours)}.",
         8.5,
     )
     left_out = "; ".join(f"{EVIDENCE[kind]} ({n:,})" for kind, n in answer.left_out.items())
@@ -182,8 +182,8 @@ def _further_figures(group: Group) -> deque[tuple[str, str]]:
     """The other detectors' leading figures, each with its source and its caveat."""
     return deque(
         (
-            f"{words.label_of(metric)}: {typical(group, name, metric)}",
-            words.sentences([analysis.heading, *analysis.caveat(metric.name)]),
+            f"{phrasing.label_of(metric)}: {typical(group, name, metric)}",
+            phrasing.sentences([analysis.heading, *analysis.caveat(metric.name)]),
         )
         for name in group.in_reading_order
         for analysis in [group.analyses[name]]
@@ -212,7 +212,7 @@ def _write_figures(page: Page, figures: deque[tuple[str, str]], bottom: float) -
 
 
 def _write_rest(page: Page, group: Group, *, has_more: bool) -> None:
-    skipped = words.sentences(
+    skipped = phrasing.sentences(
         f"{analysis.title}: {analysis.skipped.commonest()[0].text}"
         for analysis in group.analyses.values()
         if analysis.skipped and not analysis.done
