@@ -24,8 +24,8 @@ from adapters.damaged_copies import (
 from adapters.philips.reading import read, readers
 from apneacheck import ReadOptions
 from apneacheck.inputs.discovery import find_sources
-from apneacheck_adapters import copies
-from apneacheck_adapters.files import children
+from apneacheck_adapters.common import copies
+from apneacheck_adapters.common.files import children
 from apneacheck_adapters.philips import inventory as philips_inventory
 from apneacheck_adapters.resmed import card as resmed_card
 

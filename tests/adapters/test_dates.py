@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from apneacheck import InputError, to_seconds
-from apneacheck_adapters.dates import read_times
+from apneacheck_adapters.common.dates import read_times
 
 MOMENT = to_seconds(datetime(2025, 3, 16, 22, 20, 56))
 

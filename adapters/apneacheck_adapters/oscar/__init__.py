@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from apneacheck import Reader, ReadOptions, Source, hookimpl, note
+from apneacheck_adapters.common.days import DayRule
 from apneacheck_adapters.oscar.layout import (
     ALL_DISABLED,
     ALL_MOVED,
@@ -12,7 +13,6 @@ from apneacheck_adapters.oscar.layout import (
     is_oscar_file,
 )
 from apneacheck_adapters.oscar.places import usual_places
-from apneacheck_adapters.philips.days import DayRule
 
 
 @hookimpl

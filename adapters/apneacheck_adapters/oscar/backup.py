@@ -5,11 +5,11 @@ from datetime import date
 from pathlib import Path
 
 from apneacheck import InputError
-from apneacheck_adapters.copies import DailySummary
-from apneacheck_adapters.files import children
-from apneacheck_adapters.resmed.container import peek
-from apneacheck_adapters.resmed.layout import kind_of
-from apneacheck_adapters.resmed.summary import read_summaries
+from apneacheck_adapters.common.copies import DailySummary
+from apneacheck_adapters.common.files import children
+from apneacheck_adapters.common.resmed_format.container import peek
+from apneacheck_adapters.common.resmed_format.daily import read_summaries
+from apneacheck_adapters.common.resmed_format.layout import kind_of
 
 
 def daily_summaries(device: Path) -> dict[date, DailySummary]:

@@ -5,10 +5,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 
 from apneacheck import Event, Segment, Span, Spans
+from apneacheck_adapters.common.days import FLAG_MARGIN_S
+from apneacheck_adapters.common.segments import PLAUSIBLE, join, plausible, steps
 from apneacheck_adapters.oscar.detail import FLOW, Trace
-from apneacheck_adapters.philips.channels import join, plausible, steps
-from apneacheck_adapters.philips.log import FLAG_MARGIN_S
-from apneacheck_adapters.resmed.channels import PLAUSIBLE
 
 # For each role, the first channel that the session has is taken.
 ROLES = {

@@ -16,7 +16,7 @@ from tempfile import mkdtemp
 from urllib.parse import quote
 
 from apneacheck import InputError, note
-from apneacheck_adapters.files import MAX_BYTES
+from apneacheck_adapters.common.files import MAX_BYTES
 from apneacheck_adapters.oscar.layout import DATABASE
 
 KNOWN_SCHEMAS = range(12, 20)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apneacheck import Span, Spans
-from apneacheck_adapters.files import MAX_BYTES, read_start, read_whole
+from apneacheck_adapters.common.files import MAX_BYTES, read_start, read_whole
 from apneacheck_adapters.oscar.stream import Stream, damaged, read_header, unknown_version
 
 CPAP, OXIMETER = 1, 2

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from apneacheck import InputError, Span, note
-from apneacheck_adapters.files import children, read_whole
+from apneacheck_adapters.common.files import children, read_whole
 from apneacheck_adapters.oscar.stream import MAGIC, Stream, session_span
 
 if TYPE_CHECKING:

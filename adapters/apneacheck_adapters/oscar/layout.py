@@ -3,14 +3,14 @@
 import re
 from pathlib import Path
 
-from apneacheck_adapters.files import children
-from apneacheck_adapters.oscar.stream import MAGIC
-from apneacheck_adapters.philips.layout import (
+from apneacheck_adapters.common.files import children
+from apneacheck_adapters.common.philips_names import (
     first_bytes,
     has_encrypted_name,
     is_session_folder,
     oscar_folder_beside,
 )
+from apneacheck_adapters.oscar.stream import MAGIC
 
 # The states of sources that are not to be read.
 ALL_DISABLED, ALL_MOVED = "switched off in OSCAR", "moved to another date in OSCAR"

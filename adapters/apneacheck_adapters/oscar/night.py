@@ -7,16 +7,16 @@ from functools import partial
 from typing import NamedTuple
 
 from apneacheck import Device, InputError, Night, Reference, Signal, Signals, Span, Spans, note
-from apneacheck_adapters.copies import ROUNDING_S, DailySummary, note_missing_flow, reconcile
+from apneacheck_adapters.common.copies import ROUNDING_S, DailySummary, note_missing_flow, reconcile
+from apneacheck_adapters.common.days import refuse_oversized, too_much
+from apneacheck_adapters.common.segments import place
+from apneacheck_adapters.common.therapy import Therapy
 from apneacheck_adapters.oscar import channels
 from apneacheck_adapters.oscar.device import MAKERS, Machine
 from apneacheck_adapters.oscar.overlaps import Part, without_overlaps
 from apneacheck_adapters.oscar.session import Session
+from apneacheck_adapters.oscar.session_file import Summary
 from apneacheck_adapters.oscar.stream import REMEDY
-from apneacheck_adapters.oscar.summary import Summary
-from apneacheck_adapters.philips.channels import place
-from apneacheck_adapters.philips.days import refuse_oversized, too_much
-from apneacheck_adapters.philips.settings import Therapy
 
 MAX_NIGHT_VALUES = 16_000_000  # A whole day of ResMed's flow and pressure has 4.3 million.
 MAX_NIGHT_FLAGS = 100_000

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from apneacheck import Event, Span, Spans, note
-from apneacheck_adapters.copies import ROUNDING_S, delays_after_setback
+from apneacheck_adapters.common.copies import ROUNDING_S, delays_after_setback
 from apneacheck_adapters.oscar.channels import Traces
 from apneacheck_adapters.oscar.detail import FLOW, Trace
 from apneacheck_adapters.oscar.resmed_clock import ZONE_STEP_S
 from apneacheck_adapters.oscar.session import moved
-from apneacheck_adapters.oscar.summary import Summary
+from apneacheck_adapters.oscar.session_file import Summary
 
 TWICE = "Some time of use was found twice in OSCAR's sessions, and counts once."
 TELLING_SAMPLES = 500

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from apneacheck import InputError, read_text
-from apneacheck_adapters.files import children, read_whole
+from apneacheck_adapters.common.files import children, read_whole
 from apneacheck_adapters.oscar.layout import DATABASE
 
 # Each version's name in the system's settings, with its default folder in Documents.

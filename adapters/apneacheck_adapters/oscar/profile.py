@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from apneacheck import InputError, Spans, note
-from apneacheck_adapters.files import children
+from apneacheck_adapters.common.files import children
 from apneacheck_adapters.oscar import channels
 from apneacheck_adapters.oscar.detail import CPAP, OXIMETER, Outline, read_outline, read_traces
 from apneacheck_adapters.oscar.device import read_index, read_machine
 from apneacheck_adapters.oscar.layout import FOLDERS, device_folder, session_files, session_id
 from apneacheck_adapters.oscar.session import Equipment, Recorder, Session
+from apneacheck_adapters.oscar.session_file import Summary, read_span, read_summary
 from apneacheck_adapters.oscar.stream import REMEDY
-from apneacheck_adapters.oscar.summary import Summary, read_span, read_summary
 
 
 class _Files(NamedTuple):

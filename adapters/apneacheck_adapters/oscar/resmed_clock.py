@@ -10,10 +10,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from apneacheck import InputError
-from apneacheck_adapters.files import children
-from apneacheck_adapters.resmed.channels import LABELS
-from apneacheck_adapters.resmed.container import peek
-from apneacheck_adapters.resmed.layout import kind_of, time_in_name
+from apneacheck_adapters.common.files import children
+from apneacheck_adapters.common.resmed_format.container import peek
+from apneacheck_adapters.common.resmed_format.labels import LABELS
+from apneacheck_adapters.common.resmed_format.layout import kind_of, time_in_name
 
 ZONE_STEP_S = 900
 MAX_OFFSET_S = 14 * 3600

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 from msgspec import msgpack
 
 from apneacheck import InputError, Span, Spans
-from apneacheck_adapters.files import MAX_BYTES
+from apneacheck_adapters.common.days import MAX_SESSION_S
+from apneacheck_adapters.common.files import MAX_BYTES
 from apneacheck_adapters.oscar.channels import AHI_FLAGS, WANTED, Traces
 from apneacheck_adapters.oscar.database import Database
 from apneacheck_adapters.oscar.detail import MAX_LISTS, Entry, Trace, flow_in, make_trace, unpacked
 from apneacheck_adapters.oscar.layout import DATABASE
+from apneacheck_adapters.oscar.session_file import MAX_SLICES, Summary, make_summary
 from apneacheck_adapters.oscar.stream import REMEDY
-from apneacheck_adapters.oscar.summary import MAX_SLICES, Summary, make_summary
-from apneacheck_adapters.philips.days import MAX_SESSION_S
 
 # SQLite keeps any type in any column, so a damaged value shows only when it is used.
 BAD_VALUES = (TypeError, ValueError, OverflowError, EOFError, zlib.error)

@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 from apneacheck import Span, Spans
 from apneacheck_adapters.oscar.channels import Traces
 from apneacheck_adapters.oscar.device import Machine
-from apneacheck_adapters.oscar.summary import Summary
+from apneacheck_adapters.oscar.session_file import Summary
 
 
 class Store(Protocol):

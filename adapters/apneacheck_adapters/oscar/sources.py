@@ -9,6 +9,8 @@ from itertools import chain
 from pathlib import Path
 
 from apneacheck import ReadOptions, Source, Spans
+from apneacheck_adapters.common.days import MAX_SESSION_S, DayRule, group_nights, utc_offset
+from apneacheck_adapters.common.philips_names import has_encrypted_name, oscar_folder_beside
 from apneacheck_adapters.oscar.backup import daily_summaries
 from apneacheck_adapters.oscar.layout import ALL_DISABLED, ALL_MOVED
 from apneacheck_adapters.oscar.night import Plan, read_night
@@ -16,8 +18,6 @@ from apneacheck_adapters.oscar.profile import equipment_in_profiles
 from apneacheck_adapters.oscar.resmed_clock import backed_up_files, recover_offset, serial_in
 from apneacheck_adapters.oscar.session import Equipment, Recorder, Session, moved
 from apneacheck_adapters.oscar.tables import equipment_in_databases
-from apneacheck_adapters.philips.days import MAX_SESSION_S, DayRule, group_nights, utc_offset
-from apneacheck_adapters.philips.layout import has_encrypted_name, oscar_folder_beside
 
 # The card's own copy of a night ranks 10 without flow and 30 with it. OSCAR's wins only where it
 # knows more: a session switched off, a corrected clock, or what an oximeter recorded.

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from apneacheck import InputError, Span
-from apneacheck_adapters.philips.days import MAX_SESSION_S
+from apneacheck_adapters.common.days import MAX_SESSION_S
 
 MAGIC = bytes.fromhex("ab1632c7")
 REMEDY = "In OSCAR, choose Data > Rebuild CPAP Data, or give apneacheck the card."

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from apneacheck import InputError, Span, note
-from apneacheck_adapters.copies import ROUNDING_S
-from apneacheck_adapters.files import children
+from apneacheck_adapters.common.copies import ROUNDING_S
+from apneacheck_adapters.common.files import children
 from apneacheck_adapters.oscar.database import CORRECTIONS, Database, check_schema, open_database
 from apneacheck_adapters.oscar.detail import CPAP, OXIMETER
 from apneacheck_adapters.oscar.device import describe_machine

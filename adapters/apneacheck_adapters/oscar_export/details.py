@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator
 
 from apneacheck import to_datetime
+from apneacheck_adapters.common.resmed_writer import FLAG_TEXTS
 from apneacheck_adapters.oscar_export.rescored import Rescored
-from apneacheck_adapters.resmed_writer import FLAG_TEXTS
 
 # OSCAR's code for each of ResMed's texts, in the order of its export.
 CODES = {

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apneacheck import Event, Signal, Span, Spans, to_datetime
-from apneacheck_adapters.resmed_writer import FLOW_HZ, resample
+from apneacheck_adapters.common.resmed_writer import FLOW_HZ, resample
 
 RECORD_S = 8  # edfio divides by it and compares exactly, so only a power of two is safe.
 FLOW_LIMIT_L_MIN = 320

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from apneacheck import Run, ScoredNight, Source, Writer
+from apneacheck_adapters.common.resmed_writer import detail_files, identity_file, summary_file
 from apneacheck_adapters.oscar_export import COMMAND, OTHER_TOOLS
 from apneacheck_adapters.oscar_export.cards import MODEL, Card, assign_cards, postponement
 from apneacheck_adapters.oscar_export.details import details_csv
@@ -13,7 +14,6 @@ from apneacheck_adapters.oscar_export.messages import READ_ME, read_me
 from apneacheck_adapters.oscar_export.own_profile import Clock, journal, somnopose
 from apneacheck_adapters.oscar_export.rescored import Rescored, rescore, why_not
 from apneacheck_adapters.oscar_export.signals import signals_of
-from apneacheck_adapters.resmed_writer import detail_files, identity_file, summary_file
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from apneacheck import Event, NightResult, Spans, events_per_hour
+from apneacheck_adapters.common.resmed_writer import FLAG_TEXTS, Use
 from apneacheck_adapters.oscar_export import COMMAND
 from apneacheck_adapters.oscar_export.sessions import sessions_for
-from apneacheck_adapters.resmed_writer import FLAG_TEXTS, Use
 
 # Found by other plugins, and shown beside the events of any source.
 BACKGROUND_KINDS = ("periodic_breathing", "unscorable")

@@ -5,7 +5,7 @@ import struct
 from pathlib import Path
 
 from apneacheck import InputError, ReadOptions, note
-from apneacheck_adapters.files import read_whole
+from apneacheck_adapters.common.files import read_whole
 from apneacheck_adapters.oximeters.recording import (
     MAX_BINARY_BYTES,
     Recording,

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from apneacheck import InputError, ReadOptions, Spans, collect_notes
-from apneacheck_adapters.dates import AmbiguousDate
+from apneacheck_adapters.common.dates import AmbiguousDate
 from apneacheck_adapters.oximeters import contec, table, wellue
 from apneacheck_adapters.oximeters.recording import Recording
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apneacheck import InputError, Segment, Signal, to_seconds
-from apneacheck_adapters.dates import YEARS
+from apneacheck_adapters.common.dates import YEARS
 
 Floats = NDArray[np.float64]
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from apneacheck_adapters.dates import ORDERS
+from apneacheck_adapters.common.dates import ORDERS
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from apneacheck import InputError, ReadOptions, note, parse_number, read_rows, read_text
-from apneacheck_adapters.dates import AmbiguousDate, read_times
+from apneacheck_adapters.common.dates import AmbiguousDate, read_times
 from apneacheck_adapters.oximeters.columns import Columns, find_columns
 from apneacheck_adapters.oximeters.recording import Floats, Recording, time_in_name
 from apneacheck_adapters.oximeters.timeline import repair_times

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from apneacheck import InputError, ReadOptions, note
-from apneacheck_adapters.dates import from_utc
-from apneacheck_adapters.files import read_start, read_whole
+from apneacheck_adapters.common.dates import from_utc
+from apneacheck_adapters.common.files import read_start, read_whole
 from apneacheck_adapters.oximeters.recording import (
     MAX_BINARY_BYTES,
     Recording,

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from apneacheck import Reader, ReadOptions, Source, hookimpl
-from apneacheck_adapters.philips.days import DayRule
+from apneacheck_adapters.common.days import DayRule
 from apneacheck_adapters.philips.layout import card_in, is_card_file
 
 

@@ -7,9 +7,9 @@ from itertools import pairwise
 from pathlib import Path
 
 from apneacheck import ReadOptions, Source, Span, Spans, night_of, note
-from apneacheck_adapters.copies import NEGLIGIBLE_S, note_loss
-from apneacheck_adapters.files import one_note_for_each_fault
-from apneacheck_adapters.philips.days import group_nights, on_wall_clock, utc_offset
+from apneacheck_adapters.common.copies import NEGLIGIBLE_S, note_loss
+from apneacheck_adapters.common.days import group_nights, on_wall_clock, utc_offset
+from apneacheck_adapters.common.files import one_note_for_each_fault
 from apneacheck_adapters.philips.families import FAMILIES
 from apneacheck_adapters.philips.inventory import Session, take_inventory
 from apneacheck_adapters.philips.layout import Machine

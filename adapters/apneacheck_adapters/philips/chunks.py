@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from apneacheck import InputError, note
-from apneacheck_adapters.files import read_whole
+from apneacheck_adapters.common.files import read_whole
 
 REMEDY = "Copy it from the card again."
 MAX_FILE_BYTES = 16 * 2**20  # A whole day of flow and pressure is 0.9 MB.

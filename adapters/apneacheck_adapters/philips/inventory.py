@@ -12,20 +12,18 @@ from pathlib import Path
 from typing import NamedTuple
 
 from apneacheck import InputError, Span, note
-from apneacheck_adapters.copies import MAX_CLOCK_ERROR_S, NEGLIGIBLE_S
-from apneacheck_adapters.files import children
-from apneacheck_adapters.philips.chunks import REMEDY, Chunk, read_outline
-from apneacheck_adapters.philips.days import CLOCK_SLACK_S, MAX_SESSION_S
-from apneacheck_adapters.philips.families import FAMILIES, SUMMARY, USAGE, WAVEFORM
-from apneacheck_adapters.philips.layout import (
+from apneacheck_adapters.common.copies import MAX_CLOCK_ERROR_S, NEGLIGIBLE_S
+from apneacheck_adapters.common.days import CLOCK_SLACK_S, MAX_SESSION_S
+from apneacheck_adapters.common.files import children
+from apneacheck_adapters.common.philips_names import (
     ENCRYPTED_START,
-    EXTENSIONS,
-    Machine,
     first_bytes,
     has_encrypted_name,
-    machine_of,
 )
-from apneacheck_adapters.philips.summary import read_use
+from apneacheck_adapters.philips.chunks import REMEDY, Chunk, read_outline
+from apneacheck_adapters.philips.families import FAMILIES, SUMMARY, USAGE, WAVEFORM
+from apneacheck_adapters.philips.layout import EXTENSIONS, Machine, machine_of
+from apneacheck_adapters.philips.mask_times import read_use
 
 _NUMBER = re.compile(r"^[0-9a-f]*", re.IGNORECASE)
 ENCRYPTED = (

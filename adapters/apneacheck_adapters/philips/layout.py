@@ -5,14 +5,19 @@ from pathlib import Path
 from typing import NamedTuple
 
 from apneacheck import InputError, note, read_text
-from apneacheck_adapters.files import children, read_start
+from apneacheck_adapters.common.files import children
+from apneacheck_adapters.common.philips_names import (
+    _SESSION_FOLDER,
+    ENCRYPTED_START,
+    first_bytes,
+    has_encrypted_name,
+    is_session_folder,
+    oscar_folder_beside,
+)
 from apneacheck_adapters.philips.chunks import looks_like_chunk
 
 EXTENSIONS = (".000", ".001", ".002", ".005", ".006")
-ENCRYPTED_START = bytes.fromhex("0d0001000100")
 _PROPERTIES = ("prop.txt", "prop.bak", "properties.txt")
-_ENCRYPTED_NAME = re.compile(r"prop\.bin|[0-9a-f]+\.b0\d", re.IGNORECASE)
-_SESSION_FOLDER = re.compile(r"p\d+", re.IGNORECASE)
 _OTHER_FOLDER = re.compile(r"c(lear)?\d+|events|summaries", re.IGNORECASE)
 _USAGE_ONLY_MODEL = re.compile(r"2|501V", re.IGNORECASE)
 
@@ -36,31 +41,6 @@ def is_card_file(file: Path) -> bool:
         return True
     start = first_bytes(file)
     return looks_like_chunk(start) or start.startswith(ENCRYPTED_START)
-
-
-def is_session_folder(folder: Path) -> bool:
-    return _SESSION_FOLDER.fullmatch(folder.name) is not None
-
-
-def has_encrypted_name(file: Path) -> bool:
-    return _ENCRYPTED_NAME.fullmatch(file.name) is not None
-
-
-def first_bytes(file: Path) -> bytes:
-    try:
-        return read_start(file, 8)
-    except InputError:
-        return b""
-
-
-def oscar_folder_beside(file: Path) -> Path | None:
-    """For a file in OSCAR's backup, the folder that has OSCAR's own copy of the sessions."""
-    backup = next((folder for folder in file.parents[:4] if folder.name.lower() == "backup"), None)
-    if backup is None:
-        return None
-    # OSCAR 2 keeps them in one database, above Profiles/<name>/<device>/Backup.
-    has_database = any("oscar.db" in children(data) for data in backup.parents[3:4])
-    return backup.parent if has_database or "events" in children(backup.parent) else None
 
 
 def machine_of(folder: Path) -> Machine:

@@ -10,7 +10,6 @@ from apneacheck_adapters.philips.families import Family, Record
 
 INTERVAL_BYTES = 16
 INTERVAL_S = 120
-FLAG_MARGIN_S = 300  # A flag can be dated back by up to 255 s.
 _PRESSURES = ("pressure", "epap")
 _SPANS = ("periodic_breathing", "large_leak")
 _DELAYED = ("obstructive_apnea", "central_apnea", "hypopnea", "rera", "flow_limitation")

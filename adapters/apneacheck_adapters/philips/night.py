@@ -23,11 +23,13 @@ from apneacheck import (
     Spans,
     note,
 )
-from apneacheck_adapters import copies
-from apneacheck_adapters.files import one_note_for_each_fault
-from apneacheck_adapters.philips.channels import excess_leak, place, plausible, steps, waveform
+from apneacheck_adapters.common import copies
+from apneacheck_adapters.common.days import CLOCK_SLACK_S, FLAG_MARGIN_S, refuse_oversized, too_much
+from apneacheck_adapters.common.files import one_note_for_each_fault
+from apneacheck_adapters.common.segments import place, plausible, steps
+from apneacheck_adapters.common.therapy import Therapy
+from apneacheck_adapters.philips.channels import excess_leak, waveform
 from apneacheck_adapters.philips.chunks import Chunk, read_chunks
-from apneacheck_adapters.philips.days import CLOCK_SLACK_S, refuse_oversized, too_much
 from apneacheck_adapters.philips.families import (
     EVENTS,
     FAMILIES,
@@ -37,9 +39,8 @@ from apneacheck_adapters.philips.families import (
     WAVEFORM,
     Family,
 )
-from apneacheck_adapters.philips.log import FLAG_MARGIN_S, INTERVAL_S, Log, read_log
-from apneacheck_adapters.philips.settings import Therapy
-from apneacheck_adapters.philips.summary import read_settings, read_use
+from apneacheck_adapters.philips.log import INTERVAL_S, Log, read_log
+from apneacheck_adapters.philips.mask_times import read_settings, read_use
 
 ROLES = ("flow", "mask_pressure", "pressure", "epap", "leak", "snore_index", "spo2", "pulse")
 MAX_NIGHT_BYTES = 32 * 2**20

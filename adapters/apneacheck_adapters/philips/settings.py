@@ -2,14 +2,10 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+
+from apneacheck_adapters.common.therapy import Therapy
 
 Labels = tuple[str, ...]
-
-
-class Therapy(NamedTuple):
-    mode: str
-    settings: Mapping[str, float | str]
 
 
 @dataclass(frozen=True, kw_only=True)

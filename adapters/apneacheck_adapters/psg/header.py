@@ -8,7 +8,7 @@ from itertools import accumulate, pairwise
 from pathlib import Path
 
 from apneacheck import InputError, parse_number, to_seconds
-from apneacheck_adapters.files import read_start
+from apneacheck_adapters.common.files import read_start
 
 BLOCK = 256
 MAX_CHANNELS = 1024

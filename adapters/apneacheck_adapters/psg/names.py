@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from apneacheck import InputError
-from apneacheck_adapters.files import read_start
+from apneacheck_adapters.common.files import read_start
 
 _HYPNOGRAM = r"hypno(?:gram[a-z]*(?:_?v)?\d?)?"
 _SURE = rf"nsrr|profusion|{_HYPNOGRAM}|(?:sleep)?scoring|respevt|(?:sleep)?stag(?:es?|ing)"

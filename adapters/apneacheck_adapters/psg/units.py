@@ -5,7 +5,7 @@ import numpy as np
 from apneacheck import note
 from apneacheck_adapters.psg.header import Channel
 from apneacheck_adapters.psg.records import Samples
-from apneacheck_adapters.psg.words import plain
+from apneacheck_adapters.psg.spelling import plain
 
 FLOW_UNITS = {"lmin": 1, "lm": 1, "lpm": 1, "ls": 60, "lsec": 60, "lps": 60, "mls": 0.06}
 PRESSURE_UNITS = {

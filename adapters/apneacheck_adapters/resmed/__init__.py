@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from apneacheck import Reader, ReadOptions, Source, hookimpl
-from apneacheck_adapters.resmed.layout import card_in, is_card_file
+from apneacheck_adapters.common.resmed_format.layout import card_in, is_card_file
 
 
 def _find(files: Sequence[Path], options: ReadOptions) -> Iterable[Source]:

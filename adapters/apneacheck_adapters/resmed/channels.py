@@ -7,26 +7,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from apneacheck import Segment, Signal, Signals, note
-from apneacheck_adapters.resmed.container import Container, label_of
+from apneacheck_adapters.common.resmed_format.container import Container, label_of
+from apneacheck_adapters.common.resmed_format.labels import LABELS
+from apneacheck_adapters.common.segments import PLAUSIBLE
 
 if TYPE_CHECKING:
     from edfio import EdfSignal
 
-_OXIMETRY = {"spo2": ("spo2",), "pulse": ("puls", "pouls", "pols", "nabiz")}
-# Label prefixes in lower case: series 10 and 11 first, then the S9 and its translations.
-LABELS = {
-    "BRP": {"flow": ("flow",), "mask_pressure": ("press", "mask pres")},
-    "PLD": {
-        "pressure": ("press.", "therapy pres", "insp pres", "ipap"),
-        "epap": ("eprpress", "exp pres", "epap"),
-        "leak": ("leak", "leck", "lekk", "läck", "fuite", "fuga", "sızıntı", "漏气"),  # noqa: RUF001
-        "snore_index": ("snore",),
-    },
-    "SAD": _OXIMETRY,
-    "SA2": _OXIMETRY,
-}
 IN_LITRES_PER_SECOND = ("flow", "leak")
-PLAUSIBLE = {"spo2": (50, 100), "pulse": (20, 250)}
 RATES_HZ = (0.01, 1000)
 
 

@@ -10,7 +10,7 @@ from operator import attrgetter
 from typing import TypeVar
 
 from apneacheck import Span, Spans, night_of
-from apneacheck_adapters.copies import NEGLIGIBLE_S, ROUNDING_S, is_same_session, overlap
+from apneacheck_adapters.common.copies import NEGLIGIBLE_S, ROUNDING_S, is_same_session, overlap
 from apneacheck_adapters.resmed.inventory import SAME_SESSION_S, CardFile, Machine
 
 REACH_S = 20 * 3600  # Equal data a whole day apart is another night, as on a simulated card.

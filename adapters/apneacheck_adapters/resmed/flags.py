@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from apneacheck import Event, InputError, note
-from apneacheck_adapters.resmed.container import REMEDY, Container
+from apneacheck_adapters.common.resmed_format.container import REMEDY, Container
 
 KINDS = {
     "obstructive apnea": "obstructive_apnea",

@@ -7,10 +7,10 @@ from functools import cache
 from pathlib import Path
 
 from apneacheck import InputError, Span, night_of, note
-from apneacheck_adapters.files import children
-from apneacheck_adapters.resmed.container import REMEDY, EmptyFile, peek
-from apneacheck_adapters.resmed.identity import read_identity
-from apneacheck_adapters.resmed.layout import card_root, kind_of, time_in_name
+from apneacheck_adapters.common.files import children
+from apneacheck_adapters.common.resmed_format.container import REMEDY, EmptyFile, peek
+from apneacheck_adapters.common.resmed_format.identity import read_identity
+from apneacheck_adapters.common.resmed_format.layout import card_root, kind_of, time_in_name
 
 FAR_APART_S = 6 * 3600
 SAME_SESSION_S = 30

@@ -9,13 +9,14 @@ from itertools import combinations
 from typing import NamedTuple
 
 from apneacheck import Device, Event, InputError, Night, Reference, Span, Spans, note
-from apneacheck_adapters import copies
-from apneacheck_adapters.files import one_note_for_each_fault
-from apneacheck_adapters.resmed.channels import LABELS, SignalFile, read_signals
-from apneacheck_adapters.resmed.container import REMEDY, open_container
+from apneacheck_adapters.common import copies
+from apneacheck_adapters.common.files import one_note_for_each_fault
+from apneacheck_adapters.common.resmed_format.container import REMEDY, open_container
+from apneacheck_adapters.common.resmed_format.daily import DaySummary
+from apneacheck_adapters.common.resmed_format.labels import LABELS
+from apneacheck_adapters.resmed.channels import SignalFile, read_signals
 from apneacheck_adapters.resmed.flags import read_flags
 from apneacheck_adapters.resmed.inventory import SAME_SESSION_S, CardFile
-from apneacheck_adapters.resmed.summary import DaySummary
 
 MAX_SESSION_S = 2 * 86400
 SAME_START_S = 3

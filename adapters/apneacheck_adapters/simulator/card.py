@@ -6,11 +6,11 @@ from datetime import timedelta
 from pathlib import Path
 
 from apneacheck import Night, Spans
-from apneacheck_adapters.dates import DAY_S
-from apneacheck_adapters.files import children
-from apneacheck_adapters.resmed.identity import read_identity
-from apneacheck_adapters.resmed.layout import card_in, is_card_file
-from apneacheck_adapters.resmed_writer import (
+from apneacheck_adapters.common.dates import DAY_S
+from apneacheck_adapters.common.files import children
+from apneacheck_adapters.common.resmed_format.identity import read_identity
+from apneacheck_adapters.common.resmed_format.layout import card_in, is_card_file
+from apneacheck_adapters.common.resmed_writer import (
     CardFile,
     Use,
     detail_files,

@@ -7,7 +7,7 @@ import zlib
 from contextlib import closing
 from xml.etree import ElementTree
 
-from apneacheck_adapters.oscar import summary
+from apneacheck_adapters.oscar import session_file as summary
 from apneacheck_adapters.oscar.detail import read_traces
 from apneacheck_adapters.oscar.device import read_index
 from apneacheck_adapters.oscar.stream import Stream

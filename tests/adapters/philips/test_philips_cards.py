@@ -13,7 +13,7 @@ from adapters.philips import philips_cards as cards
 from adapters.philips.philips_cards import DAY, EVENING, HOUR, MODELS
 from adapters.philips.reading import gist, read, readers
 from apneacheck import to_datetime
-from apneacheck_adapters.philips.days import DayRule
+from apneacheck_adapters.common.days import DayRule
 
 MODEL = MODELS["F0V4"]
 QUIET = replace(MODEL, has_flow=False)

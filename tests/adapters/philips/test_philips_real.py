@@ -7,7 +7,7 @@ import pytest
 from adapters.philips import philips_cards as cards
 from adapters.philips.reading import gist, read, samples
 from apneacheck import to_datetime
-from apneacheck_adapters.philips.days import DayRule
+from apneacheck_adapters.common.days import DayRule
 from real_oscar import oscar  # noqa: F401
 
 OSCAR_KINDS = {

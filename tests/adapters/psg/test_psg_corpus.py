@@ -7,10 +7,10 @@ import pytest
 
 from adapters.psg.study_files import read
 from apneacheck import InputError, ReadOptions, Segment, Signal
+from apneacheck_adapters.common.resmed_format.layout import is_card_file
 from apneacheck_adapters.psg.header import read_header
 from apneacheck_adapters.psg.polarity import find_inverted
 from apneacheck_adapters.resmed.card import find_nights
-from apneacheck_adapters.resmed.layout import is_card_file
 
 BELTS = 'chest "Resp chest", abdomen "Resp abdomen", SpO2 "SaO2", ECG "ECG"'
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import apneacheck
 from apneacheck import Device, Event, Signal, Span, Spans
-from apneacheck_adapters.resmed_writer import detail_files
-from apneacheck_adapters.resmed_writer.detail import resample
+from apneacheck_adapters.common.resmed_writer import detail_files
+from apneacheck_adapters.common.resmed_writer.detail import resample
 from apneacheck_adapters.simulator import Cpap, Cue, Sleeper, simulate, simulate_card, write_card
 
 NOON = apneacheck.to_seconds(datetime(2025, 1, 6, 12))

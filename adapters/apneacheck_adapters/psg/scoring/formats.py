@@ -6,7 +6,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from apneacheck import AHI_KINDS, InputError, collect_notes, note, read_rows, read_text
-from apneacheck_adapters.dates import AmbiguousDate
+from apneacheck_adapters.common.dates import AmbiguousDate
 from apneacheck_adapters.psg.names import is_edf, is_named_scoring
 from apneacheck_adapters.psg.scoring import compumedics, domino, physionet, ucddb
 from apneacheck_adapters.psg.scoring.columns import find_table

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from apneacheck import InputError, parse_number, read_text
-from apneacheck_adapters.files import read_whole
+from apneacheck_adapters.common.files import read_whole
 from apneacheck_adapters.psg.scoring.labels import RK_CODES, epoch_events, meaning_of
 from apneacheck_adapters.psg.scoring.marks import Hints, Mark, Scoring
 from apneacheck_adapters.psg.terms import STAGES

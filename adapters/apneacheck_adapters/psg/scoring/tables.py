@@ -8,7 +8,7 @@ from contextlib import suppress
 from itertools import pairwise
 
 from apneacheck import InputError
-from apneacheck_adapters.dates import DAY_S, read_times
+from apneacheck_adapters.common.dates import DAY_S, read_times
 from apneacheck_adapters.psg.scoring.columns import Table
 from apneacheck_adapters.psg.scoring.labels import (
     epoch_events,
@@ -18,8 +18,8 @@ from apneacheck_adapters.psg.scoring.labels import (
 )
 from apneacheck_adapters.psg.scoring.marks import Hints, Mark, Scoring
 from apneacheck_adapters.psg.scoring.times import Onsets, read_lengths, read_onsets
+from apneacheck_adapters.psg.spelling import plain
 from apneacheck_adapters.psg.terms import POSITIONS, STAGES
-from apneacheck_adapters.psg.words import plain
 
 EPOCH_LENGTHS_S = (20, 30, 60)
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apneacheck import InputError, note, to_seconds
-from apneacheck_adapters.files import read_start, read_whole
+from apneacheck_adapters.common.files import read_start, read_whole
 
 if TYPE_CHECKING:
     from edfio import Edf, EdfSignal

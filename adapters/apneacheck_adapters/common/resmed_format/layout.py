@@ -5,7 +5,7 @@ from datetime import datetime
 from pathlib import Path
 
 from apneacheck import to_seconds
-from apneacheck_adapters.files import children
+from apneacheck_adapters.common.files import children
 
 # A file manager's copy, such as "STR (1).edf" or "STR - Kopie.edf", is still the card's file.
 _ENDING = r"(?: ?\(\d+\)| - \w+(?: \(\d+\))?| copy(?: \d+)?| \d)?\.edf(?:\.gz)?"

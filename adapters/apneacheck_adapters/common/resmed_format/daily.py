@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apneacheck import Span, Spans, night_of
-from apneacheck_adapters.resmed.container import label_of, open_container
+from apneacheck_adapters.common.resmed_format.container import label_of, open_container
 
 DAY_S = 86400
 DAY_MINUTES = 1440

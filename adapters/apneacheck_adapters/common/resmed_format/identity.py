@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from apneacheck import InputError, note
-from apneacheck_adapters.files import children, read_whole
+from apneacheck_adapters.common.files import children, read_whole
 
 FIRST_SERIES_11_CODE = 39000
 

@@ -9,10 +9,10 @@ from datetime import date, datetime, time
 import numpy as np
 
 from apneacheck import Device, Event, Span, Spans, night_of, to_seconds
-from apneacheck_adapters.dates import DAY_S
-from apneacheck_adapters.resmed.summary import DAY_MINUTES, MODES, SETTINGS
-from apneacheck_adapters.resmed_writer.container import CardFile, Channel, Column
-from apneacheck_adapters.resmed_writer.detail import FLAG_TEXTS
+from apneacheck_adapters.common.dates import DAY_S
+from apneacheck_adapters.common.resmed_format.daily import DAY_MINUTES, MODES, SETTINGS
+from apneacheck_adapters.common.resmed_writer.container import CardFile, Channel, Column
+from apneacheck_adapters.common.resmed_writer.detail import FLAG_TEXTS
 
 USUAL_MASK_SLOTS = 10
 SERIES_10_CODE = 37000

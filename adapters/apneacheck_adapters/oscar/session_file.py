@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from apneacheck import Span, Spans
-from apneacheck_adapters.files import read_start, read_whole
+from apneacheck_adapters.common.days import MAX_STRETCHES
+from apneacheck_adapters.common.files import read_start, read_whole
+from apneacheck_adapters.common.therapy import Therapy
 from apneacheck_adapters.oscar.stream import Stream, damaged, read_header, unknown_version
-from apneacheck_adapters.philips.days import MAX_STRETCHES
-from apneacheck_adapters.philips.settings import Therapy
 
 VERSION = 18
 MAX_BYTES = 8 * 2**20

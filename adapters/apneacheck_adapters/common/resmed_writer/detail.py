@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apneacheck import Event, Signal, Span, Spans, night_of
-from apneacheck_adapters.resmed_writer.container import CardFile, Channel
+from apneacheck_adapters.common.resmed_writer.container import CardFile, Channel
 
 FLOW_HZ = 25
 FLOW = Channel("Flow.40ms", "L/s", -2, 3, 0.002)

@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 from apneacheck import Span, Spans
+from apneacheck_adapters.common.days import MAX_SESSION_S, MAX_STRETCHES
+from apneacheck_adapters.common.therapy import Therapy
 from apneacheck_adapters.philips.chunks import Chunk, split_records
-from apneacheck_adapters.philips.days import MAX_SESSION_S, MAX_STRETCHES
 from apneacheck_adapters.philips.families import FAMILIES
-from apneacheck_adapters.philips.settings import Therapy, by_offset, by_tag, read_therapy
+from apneacheck_adapters.philips.settings import by_offset, by_tag, read_therapy
 
 _SETTINGS_RECORD = {2: (0, by_offset), 3: (1, by_tag)}
 

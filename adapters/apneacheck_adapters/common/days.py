@@ -77,3 +77,6 @@ def too_much() -> InputError:
         "its files hold far more than a machine can record in a night. "
         "Check the machine's clock, and copy the files again."
     )
+
+
+FLAG_MARGIN_S = 300  # A flag can be dated back by up to 255 s.
