@@ -4,7 +4,7 @@ from apneacheck.cli.commands import analysis_options, analyze_in_terminal
 from apneacheck.comparison.answer import Answer, pool_answers
 from apneacheck.comparison.matching import Agreement, Matching, match_events
 from apneacheck.comparison.nights import Comparison, pool
-from apneacheck.comparison.verdict import Verdict
+from apneacheck.comparison.verdict import WELL_CHECKED, Verdict
 from apneacheck.contracts.detectors import Context, Detector, MakerRule
 from apneacheck.contracts.hooks import hookimpl
 from apneacheck.contracts.readers import Reader, ReadOptions
@@ -18,7 +18,7 @@ from apneacheck.model.events import AHI_KINDS, APNEA_KINDS, HYPOPNEA_KINDS, Even
 from apneacheck.model.findings import Figure, Findings, Heatmap, Metric, Series
 from apneacheck.model.night import Device, Night, Reference
 from apneacheck.model.problems import InputError, NotAssessable, collect_notes, note
-from apneacheck.model.signals import ROLES, Segment, Signal, Signals
+from apneacheck.model.signals import AIRFLOW_ROLES, ROLES, Segment, Signal, Signals
 from apneacheck.model.source import Source
 from apneacheck.model.spans import Span, Spans, find_runs
 from apneacheck.results.night import NightResult, Outcome, ScoredNight
@@ -27,9 +27,11 @@ from apneacheck.results.verdict import verdict_of
 
 __all__ = [
     "AHI_KINDS",
+    "AIRFLOW_ROLES",
     "APNEA_KINDS",
     "HYPOPNEA_KINDS",
     "ROLES",
+    "WELL_CHECKED",
     "Agreement",
     "Answer",
     "Audit",

@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import date
 
 from apneacheck import (
+    AIRFLOW_ROLES,
     InputError,
     Night,
     ReadOptions,
@@ -20,7 +21,7 @@ from apneacheck_adapters.oximeters.catalogue import Stretch
 from apneacheck_adapters.oximeters.formats import BREAK_S, read_recording
 from apneacheck_adapters.oximeters.recording import PLAUSIBLE
 
-BREATHING_ROLES = ("flow", "nasal_pressure", "thermistor", "abdomen", "thorax")
+BREATHING_ROLES = (*AIRFLOW_ROLES, "abdomen", "thorax")
 # The delay from lung to finger differs between people by about this much, and the estimate with it.
 PRECISION_S = 10
 SAME_TIME_HOURS = 1 / 60

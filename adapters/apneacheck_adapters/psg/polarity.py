@@ -10,9 +10,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from apneacheck import Segment, Signal, Spans, note
+from apneacheck import AIRFLOW_ROLES, Segment, Signal, Spans, note
 from apneacheck_adapters.psg.dropouts import resampled
-from apneacheck_adapters.psg.terms import AIRFLOW, BELTS, NAMES
+from apneacheck_adapters.psg.terms import BELTS, NAMES
 
 EFFORT = "esophageal_pressure"
 RATE = 4
@@ -51,9 +51,9 @@ def find_inverted(
     inverted = {role for role in stated if stated[role]}
     if count < MIN_WINDOWS:
         return inverted
-    traces = {r: _windows(signals[r], times) for r in (*AIRFLOW, *BELTS) if r in signals}
+    traces = {r: _windows(signals[r], times) for r in (*AIRFLOW_ROLES, *BELTS) if r in signals}
     belts = {r: -traces[r] if r in inverted else traces[r] for r in BELTS if r in traces}
-    flows = {role: traces[role] for role in AIRFLOW if role in traces}
+    flows = {role: traces[role] for role in AIRFLOW_ROLES if role in traces}
     if len(belts) == 2 and stated.keys().isdisjoint(BELTS):
         for role in _inverted_belts(belts, flows):
             belts[role] = -belts[role]

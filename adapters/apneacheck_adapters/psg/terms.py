@@ -1,12 +1,11 @@
 """The roles of channels and the meanings of labels, as the settings name them."""
 
-from apneacheck import AHI_KINDS
+from apneacheck import AHI_KINDS, AIRFLOW_ROLES
 
 EPOCHS_S = (1, 300)
 
-AIRFLOW = ("flow", "nasal_pressure", "thermistor")
 BELTS = ("thorax", "abdomen")
-BREATHING = (*AIRFLOW, *BELTS, "belt_sum", "esophageal_pressure")
+BREATHING = (*AIRFLOW_ROLES, *BELTS, "belt_sum", "esophageal_pressure")
 # A file needs one of these to be a study.
 ESSENTIAL = (*BREATHING, "spo2", "ecg", "hypnogram")
 NAMES = {

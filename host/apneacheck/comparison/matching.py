@@ -3,12 +3,11 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from operator import attrgetter
 
 from apneacheck.model.events import Event
-from apneacheck.model.spans import Span
 
 TOLERANCE_S = 5.0
-STAMP_LENGTH_S = 10.0
 
 
 @dataclass(frozen=True)
@@ -99,7 +98,8 @@ def match_events(
         >>> match_events(flags, [Event(104, 15, "hypopnea")]).agreement
         Agreement(both=1, reference_only=1, found_only=0)
     """
-    wanted, offered = sorted(reference, key=extent), sorted(found, key=extent)
+    by_time = attrgetter("extent")
+    wanted, offered = sorted(reference, key=by_time), sorted(found, key=by_time)
     partners: dict[int, int] = {}
     taken: set[int] = set()
     for _, i, j in sorted(_candidates(wanted, offered, tolerance_s)):
@@ -113,17 +113,13 @@ def match_events(
     )
 
 
-def extent(event: Event) -> Span:
-    return event.span if event.duration else Span(event.start - STAMP_LENGTH_S, event.start)
-
-
 def _candidates(
     wanted: list[Event], offered: list[Event], tolerance_s: float
 ) -> Iterable[tuple[float, int, int]]:
     """(gap, i, j) for all events that are close enough. An overlap is a negative gap."""
-    spans = [extent(event) for event in offered]
+    spans = [event.extent for event in offered]
     first = 0
-    for i, (start, end) in enumerate(map(extent, wanted)):
+    for i, (start, end) in enumerate(event.extent for event in wanted):
         while first < len(spans) and spans[first].end <= start - tolerance_s:
             first += 1
         for j in range(first, len(spans)):

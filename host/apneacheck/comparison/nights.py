@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 
-from apneacheck.comparison.matching import Agreement, Matching, extent, match_events
+from apneacheck.comparison.matching import Agreement, Matching, match_events
 from apneacheck.comparison.verdict import Verdict, judge
 from apneacheck.model.audit import Audit
 from apneacheck.model.events import Event
@@ -109,7 +109,7 @@ def compare(
     def explained(event: Event, has_flow: bool) -> Event:
         if not has_flow:
             return replace(event, reason="no flow was recorded here")
-        why = findings.explain(extent(event)) if findings.explain else ""
+        why = findings.explain(event.extent) if findings.explain else ""
         return replace(event, reason=why or f"{detector} found nothing here")
 
     unrefuted = {c.flag for c in audit.flags if c.borne_out is not False} if audit else set()
@@ -137,4 +137,4 @@ def _counted(events: Iterable[Event]) -> list[Event]:
 
 
 def _touch(events: Sequence[Event], spans: Spans) -> list[bool]:
-    return list(map(bool, spans.contains([sum(extent(event)) / 2 for event in events])))
+    return list(map(bool, spans.contains([sum(event.extent) / 2 for event in events])))

@@ -7,7 +7,8 @@ from typing import Literal
 from apneacheck.comparison.matching import Agreement
 
 MIN_HOURS = 2.0
-WELL_CHECKED = 0.75  # A result that rests on less of a night says so.
+WELL_CHECKED = 0.75
+"""A result that rests on a smaller share of a night says so."""
 Z_95 = 1.96
 # A difference below the larger of these two is too small to matter; twice as much is too large.
 NEGLIGIBLE_PER_HOUR = 1.0

@@ -14,6 +14,7 @@ HYPOPNEA_KINDS = ("obstructive_hypopnea", "central_hypopnea", "hypopnea")
 """The values of `Event.kind` for a hypopnea. Plain "hypopnea" is of unknown type."""
 AHI_KINDS = APNEA_KINDS + HYPOPNEA_KINDS
 """The values of `Event.kind` that an AHI counts: every apnea and hypopnea."""
+STAMP_S = 10.0
 
 Value = float | str | None
 _PLAIN_TYPES = (
@@ -96,6 +97,11 @@ class Event:
     def span(self) -> Span:
         """Its start and end."""
         return Span(self.start, self.end)
+
+    @property
+    def extent(self) -> Span:
+        """Its span or, for a flag of unknown length, the 10 seconds before its stamp."""
+        return self.span if self.duration else Span(self.start - STAMP_S, self.start)
 
     @property
     def in_ahi(self) -> bool:

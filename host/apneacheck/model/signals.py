@@ -35,6 +35,7 @@ ROLES: Mapping[str, str] = MappingProxyType(
 Airflow and belts rise on breathing in.
 """
 AIRFLOW_ROLES = ("flow", "nasal_pressure", "thermistor")
+"""The roles that measure airflow."""
 
 
 @dataclass(frozen=True, eq=False)

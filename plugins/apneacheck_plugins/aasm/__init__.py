@@ -1,6 +1,6 @@
 """Apneas, hypopneas and RERAs by the rules of the AASM, on a card or in a sleep study."""
 
-from apneacheck import Context, Detector, Findings, hookimpl
+from apneacheck import AIRFLOW_ROLES, Context, Detector, Findings, hookimpl
 from apneacheck_plugins.aasm.settings import Settings
 
 
@@ -21,7 +21,7 @@ def apneacheck_detectors() -> list[Detector]:
             "10 seconds. A fall of 30% counts as a hypopnea only if a drop in oxygen or an arousal "
             "follows; from flow alone, periodic breathing or a large recovery breath stands in "
             "for them.",
-            needs=(("flow", "nasal_pressure", "thermistor", "thorax", "abdomen", "belt_sum"),),
+            needs=((*AIRFLOW_ROLES, "thorax", "abdomen", "belt_sum"),),
             uses=(
                 "breaths",
                 "airflow_sensors",

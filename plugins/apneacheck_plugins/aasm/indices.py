@@ -12,8 +12,8 @@ from apneacheck import (
     Spans,
     events_per_hour,
 )
+from apneacheck_plugins.toolkit.limits import SHORTEST_HOURS
 
-SHORTEST_H = 5 / 60  # One event in less time would give an index above 12.
 POSITIONS = {
     "supine": "on the back",
     "left": "on the left side",
@@ -35,7 +35,7 @@ def night_metrics(
 ) -> list[Metric]:
     """`scored` is the time that could be judged; with a hypnogram, only the sleep in it."""
     basis = "sleep" if night.stages else "recording"
-    hours = scored.hours if scored.hours >= SHORTEST_H else None
+    hours = scored.hours if scored.hours >= SHORTEST_HOURS else None
 
     def index(name: str, label: str, chosen: Sequence[Event], note: str = "") -> Metric:
         value = len(chosen) / hours if hours else None
@@ -124,7 +124,7 @@ def _parts(night: Night, oximetry: Spans) -> Iterator[tuple[str, str, Spans]]:
 
 def is_split(night: Night) -> bool:
     untreated = night.sessions - night.treated
-    return night.device is None and min(night.treated.hours, untreated.hours) >= SHORTEST_H
+    return night.device is None and min(night.treated.hours, untreated.hours) >= SHORTEST_HOURS
 
 
 def _during(periods: Iterable[Event], kinds: Sequence[str]) -> Spans:
@@ -141,6 +141,6 @@ def _moments(events: Sequence[Event], scored: Spans) -> list[float]:
 
 
 def _part_ahi(name: str, label: str, moments: Sequence[float], part: Spans) -> Metric:
-    value = part.contains(moments).sum() / part.hours if part.hours >= SHORTEST_H else None
+    value = part.contains(moments).sum() / part.hours if part.hours >= SHORTEST_HOURS else None
     note = f"Over {part.hours * 60:.0f} minutes."
     return Metric(f"{name}_ahi", value, "/h", label=f"AHI {label}", note=note)

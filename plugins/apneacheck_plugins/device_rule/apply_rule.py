@@ -7,6 +7,7 @@ from functools import partial
 from apneacheck import (
     APNEA_KINDS,
     HYPOPNEA_KINDS,
+    WELL_CHECKED,
     Context,
     Event,
     Findings,
@@ -20,11 +21,10 @@ from apneacheck import (
 from apneacheck_plugins.device_rule.scoring import touches
 from apneacheck_plugins.toolkit.airflow.breathing import Breathing
 from apneacheck_plugins.toolkit.airway import type_apneas
+from apneacheck_plugins.toolkit.limits import SHORTEST_HOURS
 
 MIN_RATE_HZ = 4
 EDGE_S = 1.0
-LOW_COVERAGE = 0.75
-SHORTEST_H = 5 / 60  # One event in less time would give an index above 12.
 
 
 def score(context: Context) -> Findings:
@@ -42,7 +42,7 @@ def score(context: Context) -> Findings:
     events = [_doubted(event, breathing.waking) for event in _typed(night, events)]
     return Findings(
         events=events,
-        metrics=_metrics(events, scored.hours if scored.hours >= SHORTEST_H else None),
+        metrics=_metrics(events, scored.hours if scored.hours >= SHORTEST_HOURS else None),
         notes=[*scoring.notes, *_coverage(scored, flow.spans)],
         scored=scored,
         caveats=scoring.caveats or (),
@@ -67,7 +67,7 @@ def _obstacle(breathing: Breathing, span: Span) -> str:
 
 def _coverage(scored: Spans, recorded: Spans) -> list[str]:
     share = scored.hours / recorded.hours
-    if share >= LOW_COVERAGE:
+    if share >= WELL_CHECKED:
         return []
     return [f"Only {share:.0%} of the flow could be judged; the machine's AHI covers all of it."]
 

@@ -10,8 +10,8 @@ from apneacheck_plugins.toolkit.belts.depth import starting_in
 from apneacheck_plugins.toolkit.belts.envelopes import Envelopes, spans_of_kind, unless_outweighed
 from apneacheck_plugins.toolkit.dsp import Floats
 from apneacheck_plugins.toolkit.learning import load_model
+from apneacheck_plugins.toolkit.limits import SHORTEST_HOURS
 
-SHORTEST_HOURS = 5 / 60
 NAP_HOURS = 0.75
 FIRM_HOURS = 2
 

@@ -28,8 +28,8 @@ from apneacheck_plugins.toolkit.belts.depth import (
 from apneacheck_plugins.toolkit.belts.envelopes import NONE, OBSTRUCTED, Envelopes, spans_of_kind
 from apneacheck_plugins.toolkit.belts.similarity import find_clusters
 from apneacheck_plugins.toolkit.dsp import Floats, Mask
+from apneacheck_plugins.toolkit.limits import SHORTEST_HOURS
 
-MIN_MINUTES = 5
 RECOVERY, RECOVERY_S = 1.5, 10
 FLOWING = 0.4  # Of the airflow's baseline.
 STILL = 0.1  # Of the belts' baseline: the fall of 90% that a sleep lab asks of an apnea.
@@ -55,8 +55,10 @@ def describe_night(context: Context) -> Findings:
         aasm = context.get("aasm")
         airflow = breathing.scorable if breathing else NONE
         found = _with_types(found, aasm.events if aasm else (), airflow)
-    if found.judged.hours * 60 < MIN_MINUTES:
-        raise NotAssessable(f"needs {MIN_MINUTES} minutes of {found.basis} with a good signal")
+    if found.judged.hours < SHORTEST_HOURS:
+        raise NotAssessable(
+            f"needs {60 * SHORTEST_HOURS:g} minutes of {found.basis} with a good signal"
+        )
     return Findings(products={"envelopes": found})
 
 

@@ -26,7 +26,6 @@ EVIDENCE = {
     "periodic": "a dip within periodic breathing, which swells and fades in cycles",
     "recovery": "a dip known only by the large breath that ended it, which is weak evidence",
 }
-STAMP_S = 10.0
 _FLAG_SORTS: dict[bool | None, Sort] = {True: "borne out", False: "refuted", None: "unjudged"}
 
 
@@ -45,7 +44,7 @@ class Case(NamedTuple):
 
     @property
     def span(self) -> Span:
-        return extent(self.event)
+        return self.event.extent
 
     @property
     def reason(self) -> str:
@@ -107,13 +106,6 @@ def _our_events(result: NightResult) -> list[Event]:
     rules = [name for name, o in result.outcomes.items() if "ahi" in o.headlines]
     ours = result.outcomes.get(our_rule_among(rules))
     return [event for event in ours.events if event.in_ahi] if ours else []
-
-
-def extent(event: Event) -> Span:
-    """A flag without a length stands for the seconds before its stamp, as in the comparison."""
-    if event.in_ahi and not event.duration:
-        return Span(event.start - STAMP_S, event.start)
-    return event.span
 
 
 def describe(event: Event) -> str:

@@ -7,12 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apneacheck import Event, InputError, NightResult, Segment, Signals, Span, Spans, pool
+from apneacheck import (
+    AIRFLOW_ROLES,
+    Event,
+    InputError,
+    NightResult,
+    Segment,
+    Signals,
+    Span,
+    Spans,
+    pool,
+)
 from apneacheck_plugins.report.content import phrasing
-from apneacheck_plugins.report.content.cases import BEHIND, extent
+from apneacheck_plugins.report.content.cases import BEHIND
 from apneacheck_plugins.report.content.digest import Example, Group
 from apneacheck_plugins.report.content.rows import ALARMS, TYPED_APNEAS, Row
-from apneacheck_plugins.report.pages.graphs import AIRFLOW, slowed
+from apneacheck_plugins.report.content.thinning import slowed
 
 STUDY_SORTS = ("both", "ours", "theirs", "retyped", "uncompared")
 SECONDS_AROUND, SECONDS_AROUND_CYCLES = 50, 140
@@ -119,7 +129,7 @@ def _of_event(group: Group, example: Example, load: Load) -> Iterator[Excerpt]:
     around = SECONDS_AROUND_CYCLES if case.evidence == "periodic" else SECONDS_AROUND
     window = Span(case.span.start - around, case.span.end + around)
     sensor = case.event.details.get("sensor")
-    roles = BELTS if sensor == "belts" else sorted(AIRFLOW, key=lambda role: role != sensor)
+    roles = BELTS if sensor == "belts" else sorted(AIRFLOW_ROLES, key=lambda role: role != sensor)
     if flow := _first_recorded(signals, roles, window):
         lanes = _lanes(group, result, window)
         left_out = result.audit.left_out if result.audit and case.evidence else ()
@@ -134,11 +144,11 @@ def _of_calm(group: Group, load: Load) -> Iterator[Excerpt]:
     result, signals = load(row.index)
     ours = result.outcomes[group.our_rule]
     events = (*ours.events, *(result.reference.events if result.reference else ()))
-    free = (ours.scored or result.sessions) - Spans.of(map(extent, events))
+    free = (ours.scored or result.sessions) - Spans.of(event.extent for event in events)
     start, end = max(free, key=lambda span: span.end - span.start, default=Span(0, 0))
     middle = (start + end) / 2
     window = Span(middle - SECONDS_AROUND, middle + SECONDS_AROUND)
-    if flow := _first_recorded(signals, AIRFLOW, window):
+    if flow := _first_recorded(signals, AIRFLOW_ROLES, window):
         reason = "This is the middle of the night's longest stretch without one."
         lanes = _lanes(group, result, window)
         yield Excerpt("Breathing without an event", reason, row, None, window, flow, lanes, ())
@@ -159,7 +169,7 @@ def _lanes(group: Group, result: NightResult, window: Span) -> dict[str, list[Ev
     )
     return {
         who: [
-            e for e in events if e.in_ahi and e.end > window.start and extent(e).start < window.end
+            e for e in events if e.in_ahi and e.end > window.start and e.extent.start < window.end
         ]
         for who, events in (sides | {OURS: ours.events if ours else ()}).items()
     }

@@ -10,6 +10,7 @@ from functools import cache
 from typing import NamedTuple
 
 from apneacheck import (
+    WELL_CHECKED,
     Agreement,
     Answer,
     Comparison,
@@ -35,7 +36,6 @@ FURTHER_METRICS = {
     PERIODIC_METHOD: ("periodic_minutes", "periodic_limited_minutes", "periodic_unlimited_minutes"),
 }
 MAX_LEADING = 12
-WELL_CHECKED = 0.75
 LEAST_HOURS = 0.1
 WHOLE_NIGHT_HOURS = 2
 NORMAL_BELOW = 5

@@ -7,11 +7,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from apneacheck import ROLES, Figure, Findings, Heatmap, ScoredNight, Segment, Series, Signal
+from apneacheck import (
+    AIRFLOW_ROLES,
+    ROLES,
+    Figure,
+    Findings,
+    Heatmap,
+    ScoredNight,
+    Series,
+    Signal,
+)
 from apneacheck_plugins.report.content.analyses import why_folded
 from apneacheck_plugins.report.content.phrasing import warning_for
+from apneacheck_plugins.report.content.thinning import slowed
 from apneacheck_plugins.report.pages.bundle import Bundle, Json, round_step
-from apneacheck_plugins.toolkit.dsp import block_means
 
 COLOURS = ("#d55e00", "#0072b2", "#00875f", "#a3368f", "#8a6d1f", "#52606d")
 LAST_TIME = 1e11  # A browser's calendar ends not far beyond.
@@ -51,7 +60,6 @@ GRAPHS = {
     "snore": Graph("Snoring", "strength of the vibration", "#52606d", 4, shown=False),
     "motion": Graph("Movement", "from the oximeter", "#52606d", shown=False),
 }
-AIRFLOW = ("flow", "nasal_pressure", "thermistor")
 
 
 def graphs_of(scored: ScoredNight, bundle: Bundle, thinning: int) -> list[Json]:
@@ -128,23 +136,10 @@ def _signal_graph(role: str, signal: Signal, bundle: Bundle, thinning: int) -> J
         "layers": [layer],
         "span": graph.span,
         "limits": (low - margin, high + margin) if graph.wave else None,
-        "isAirflow": role in AIRFLOW,
+        "isAirflow": role in AIRFLOW_ROLES,
         "hasScale": bool(unit),
         "shown": graph.shown,
     }
-
-
-def slowed(segment: Segment, rate: float, *, strength: bool = False) -> Segment:
-    """Means of blocks of samples or, for a vibration, their spread."""
-    size = min(int(segment.rate / rate + 1e-6), len(segment.samples))
-    if size < 2:
-        return segment
-    if strength:
-        whole = segment.samples[: len(segment.samples) // size * size]
-        values = whole.reshape(-1, size).std(axis=1)
-    else:
-        values = block_means(segment.samples, size)
-    return Segment(segment.start + (size - 1) / 2 / segment.rate, segment.rate / size, values)
 
 
 def _series_layer(

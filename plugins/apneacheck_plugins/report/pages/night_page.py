@@ -14,7 +14,6 @@ from apneacheck_plugins.report.content.cases import (
     audited_cases,
     cases_of,
     describe,
-    extent,
 )
 from apneacheck_plugins.report.content.digest import Group
 from apneacheck_plugins.report.content.excerpts import OURS, excerpts_of
@@ -178,14 +177,14 @@ def _with_graphs(
 def _events(events: Iterable[Event]) -> list[Json]:
     return [
         {
-            "start": round(extent(event).start, 2),
+            "start": round((event.extent if event.in_ahi else event.span).start, 2),
             "end": round(event.end, 2),
             "kind": event.kind,
             "counts": event.in_ahi,
             "heading": capital(describe(event)),
             "reason": sentence(event.reason),
         }
-        for event in sorted(events, key=extent)
+        for event in sorted(events, key=lambda event: event.extent)
     ]
 
 

@@ -145,9 +145,9 @@ def _second_page(chapter: Chapter) -> Page:
             f"{counts.reference_only:,}. Only by us: {counts.found_only:,}. "
             f"We found {phrasing.percent(counts.sensitivity)} of "
             f"the {group.other}'s events (sensitivity), and the {group.other} counted "
-            f"{phrasing.percent(counts.precision)} of ours (precision); F1, which joins the two, is "
-            f"{phrasing.percent(counts.f1)}. The types agree in {same:,} of the {counts.both:,}. "
-            "A match is agreement, not proof that either is right."
+            f"{phrasing.percent(counts.precision)} of ours (precision); F1, which joins the two, "
+            f"is {phrasing.percent(counts.f1)}. The types agree in {same:,} of the "
+            f"{counts.both:,}. A match is agreement, not proof that either is right."
             if counts.f1 is not None
             else "Neither side counted an event."
         )

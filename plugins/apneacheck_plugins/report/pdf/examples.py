@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from apneacheck import Event
-from apneacheck_plugins.report.content.cases import extent
 from apneacheck_plugins.report.content.excerpts import Excerpt
 from apneacheck_plugins.report.content.kinds import look_of
 from apneacheck_plugins.report.content.phrasing import sentences
@@ -42,7 +41,7 @@ def _draw_lane(page: Page, events: Sequence[Event], across: Scale) -> None:
     y = page.y + 6
     page.line([across.near, across.far], [y, y], RULE)
     for event in events:
-        look, edges = look_of(event.kind), np.clip(across(extent(event)), across.near, across.far)
+        look, edges = look_of(event.kind), np.clip(across(event.extent), across.near, across.far)
         page.line(edges, [y, y], look.colour, 10)
         ink = INK if event.kind == "obstructive_apnea" else "white"
         if np.ptp(edges) > 14:
