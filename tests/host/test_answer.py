@@ -34,6 +34,7 @@ def night(real=0, false=0, unjudged=0, hours=8, used=None, **left_out):
         ({"real": 16, "recovery": 80}, "cannot tell"),
         ({"real": 6, "apnea": 6, "hours": 2}, "cannot tell"),
         ({"real": 20, "false": 60}, "counts too many"),
+        ({"real": 2, "false": 20}, "cannot tell"),  # Too low for an alarm, but they do not hold.
         ({"false": 60, "apnea": 60}, "cannot tell"),  # As with flags on another clock.
         ({"apnea": 90, "hours": 1.5}, "cannot tell"),
         ({"real": 3, "unjudged": 130, "hours": 3, "used": 8}, "cannot tell"),

@@ -17,6 +17,7 @@ Word = Literal["holds", "leaves out events", "counts too many", "cannot tell"]
 BANDS = (5, 15, 30)  # The AHIs at which mild, moderate and severe begin.
 LEAST_ACROSS_BANDS = 2.0  # Per hour. A smaller step over a band's edge is one night's noise.
 LEAST_WITHIN_BAND = 5.0
+FEW_FLAGS = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -159,7 +160,9 @@ def _weigh(tally: Answer) -> tuple[Word, str]:
     reported = flagged if tally.machine_ahi is None else tally.machine_ahi
     flags, left_out = _on_flags(tally), _on_left_out(tally)
     if max(reported, tally.ahi or 0) < BANDS[0]:
-        return "holds", f"Both figures are under {BANDS[0]}. {flags}"
+        mostly_unreal = tally.not_borne_out > max(tally.borne_out, FEW_FLAGS)
+        word: Word = "cannot tell" if mostly_unreal else "holds"
+        return word, f"Both figures are under {BANDS[0]}. {flags}"
 
     every, false = sum(tally.left_out.values()), tally.not_borne_out
     strong = every - tally.left_out.get("recovery", 0)

@@ -9,22 +9,20 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from apneacheck import APNEA_KINDS, CheckedFlag, Event, Span
+from apneacheck_plugins.answer.makers import Habits
 from apneacheck_plugins.toolkit.airflow.breathing import Breathing
 
 APNEA_FALL, HYPOPNEA_FALL = 0.7, 0.4
 TOO_CLOSE = 0.1  # A fall that lacks no more than this neither bears a flag out nor refutes it.
 FALL_S = 10
-SLACK_S = 5
 AROUND_S = 150
 NORMAL = 0.7  # The quantile that still lies in normal breaths when events follow each other.
 STILL_MOVING = 0.6
 RATE_HZ = 4
 
 
-def check_flag(flag: Event, breathing: Breathing, stamp_reach_s: Span) -> CheckedFlag:
-    """`stamp_reach_s` is where, counted from a flag without a length, its event can lie."""
-    before, after = (-SLACK_S, SLACK_S) if flag.duration else stamp_reach_s
-    start, end = flag.start + before, max(flag.end + after, flag.start + before + FALL_S + 1)
+def check_flag(flag: Event, breathing: Breathing, habits: Habits) -> CheckedFlag:
+    start, end = _where_to_look(flag, habits)
     times = np.arange(start - AROUND_S, end + AROUND_S, 1 / RATE_HZ)
     recorded = breathing.smooth.at(times)
     flow = np.where(breathing.scorable.contains(times), recorded, np.nan)
@@ -53,6 +51,15 @@ def check_flag(flag: Event, breathing: Breathing, stamp_reach_s: Span) -> Checke
     if fall >= needed - TOO_CLOSE:
         return CheckedFlag(flag, None, f"airflow fell by {fell}, too close to the limit to judge")
     return CheckedFlag(flag, False, f"airflow fell by at most {fell}, too little for {name}")
+
+
+def _where_to_look(flag: Event, habits: Habits) -> Span:
+    """Some machines give every hypopnea the same length, so that says no more than a stamp."""
+    start, end = flag.extent.start - habits.slack_s, flag.end + habits.slack_s
+    if flag.duration and flag.kind in APNEA_KINDS:
+        return Span(min(start, end - FALL_S - 1), end)
+    before, after = habits.stamp_reach_s
+    return Span(min(start, flag.end + before), flag.end + after)
 
 
 def _why_hidden(breathing: Breathing, span: Span) -> str:

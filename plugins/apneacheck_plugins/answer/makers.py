@@ -6,8 +6,11 @@ from apneacheck import Span
 
 
 class Habits(NamedTuple):
+    """An event lies within `slack_s` of its flag or, counted from a stamp, in `stamp_reach_s`."""
+
     stamp_reach_s: Span
     passed_over: str
+    slack_s: float = 5
 
 
 _KNOWN = {
@@ -25,6 +28,7 @@ _KNOWN = {
 _OTHER = Habits(
     Span(-25, 25),
     "We do not know this maker's rule, but most machines need a deeper dip than a sleep lab does.",
+    slack_s=25,
 )
 
 

@@ -104,6 +104,7 @@ def test_incomplete_flags_count_for_nothing_against_the_machine():
         ((400, 14, 0.5), (400, 14, "apnea"), False, "too little for an apnea"),
         ((400, 4, 0), (400, 14, "apnea"), False, "too little for an apnea"),
         ((400, 16, 0.5), (418, 0, "hypopnea"), True, "fell by"),
+        ((400, 12, 0.5), (412, 10, "hypopnea"), True, "fell by"),
         ((400, 16, 0.65), (418, 0, "hypopnea"), None, "too close"),
         ((400, 16, 0.85), (418, 0, "hypopnea"), False, "too little for a hypopnea"),
         ((400, 14, 0), (500, 14, "apnea"), False, "too little"),
@@ -121,3 +122,9 @@ def test_a_leak_that_shifts_the_zero_line_refutes_no_apnea():
     flow = breathing((400, 16, 0))
     flow[400 * 25 : 416 * 25] += 10
     assert result_of(flow, [(400, 16, "apnea")]).audit.flags[0].borne_out
+
+
+def test_a_maker_whose_timing_we_do_not_know_gets_more_slack():
+    early = (breathing((400, 14, 0)), [(386, 14, "apnea")])
+    assert result_of(*early).audit.flags[0].borne_out is False
+    assert result_of(*early, maker="Another").audit.flags[0].borne_out
