@@ -6,12 +6,15 @@ import inspect
 import re
 from functools import cached_property
 
+import numpy as np
 import pytest
 
 import apneacheck
 from apneacheck_adapters import simulator
+from apneacheck_plugins import toolkit
 
-PUBLIC = {name: getattr(home, name) for home in (apneacheck, simulator) for name in home.__all__}
+HOMES = (apneacheck, simulator, toolkit)
+PUBLIC = {name: getattr(home, name) for home in HOMES for name in home.__all__}
 PROPERTIES = (property, cached_property)
 
 
@@ -60,5 +63,6 @@ def test_each_parameter_field_and_result_is_described(name):
 @pytest.mark.parametrize("name", WITH_EXAMPLE)
 def test_each_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    example = doctest.DocTestParser().get_doctest(MEMBERS[name].__doc__, PUBLIC, name, None, 0)
+    names = {**PUBLIC, "np": np}
+    example = doctest.DocTestParser().get_doctest(MEMBERS[name].__doc__, names, name, None, 0)
     assert doctest.DocTestRunner(verbose=False).run(example).failed == 0

@@ -9,6 +9,7 @@ import click
 import apneacheck
 from apneacheck.cli import main
 from apneacheck_adapters import simulator
+from apneacheck_plugins import toolkit
 
 SAMPLES = Path(__file__).parents[2] / "sample_sessions"
 
@@ -55,7 +56,7 @@ def tables():
 
 
 def interface():
-    return {*names_in(apneacheck), *names_in(simulator), *options(), *tables()}
+    return {*names_in(apneacheck), *names_in(simulator), *names_in(toolkit), *options(), *tables()}
 
 
 if __name__ == "__main__":

@@ -16,9 +16,10 @@ SERIES_STEP_S = 10
 
 
 def describe_night(context: Context, roles: Sequence[str]) -> Findings:
-    machine = context.get("leak"), context.get("mask_pressure")
+    machine = {role: context.get(role) for role in ("leak", "mask_pressure")}
     sensors = tuple(
-        measure_breathing(context[role], role, context.settings, *machine) for role in roles
+        measure_breathing(context[role], role, settings=context.settings, **machine)
+        for role in roles
     )
     breathing = combine(sensors, context.night.treated)
     return Findings(

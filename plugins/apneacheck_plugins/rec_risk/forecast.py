@@ -7,7 +7,13 @@ import numpy as np
 from apneacheck import Context, Figure, Findings, Metric, NotAssessable, Series, Spans
 from apneacheck_plugins.rec_risk.model import COMMAND, RecModel, RecRules
 from apneacheck_plugins.toolkit.belts.depth import starting_in
-from apneacheck_plugins.toolkit.belts.envelopes import Envelopes, spans_of_kind, unless_outweighed
+from apneacheck_plugins.toolkit.belts.envelopes import (
+    Envelopes,
+    central_indices,
+    spans_of_kind,
+    unless_outweighed,
+    without_cycles_of,
+)
 from apneacheck_plugins.toolkit.dsp import Floats
 from apneacheck_plugins.toolkit.learning import load_model
 from apneacheck_plugins.toolkit.limits import SHORTEST_HOURS
@@ -85,7 +91,7 @@ def _observed(central: Spans, untyped: Spans, time: Spans, rules: RecRules, note
 
 
 def _forecast(found: Envelopes, time: Spans, rules: RecRules) -> Findings:
-    similarity, (cai, cahi) = found.percent(found.similar, time), found.central_indices(time)
+    similarity, (cai, cahi) = found.percent(found.similar, time), central_indices(found, time)
     verdict, why = _verdict(found, time, rules)
     metrics = [
         Metric(
@@ -117,7 +123,7 @@ def _forecast(found: Envelopes, time: Spans, rules: RecRules) -> Findings:
 
 def _verdict(found: Envelopes, time: Spans, rules: RecRules) -> tuple[str, str]:
     """Met by what is surely central, or not met by the widest count. Else it says why neither."""
-    central = found.without_cycles_of(found.obstructed | found.undecided) - found.flattened
+    central = without_cycles_of(found, found.obstructed | found.undecided) - found.flattened
     similarity = found.percent(central, time)
     cai = found.per_hour(found.apneas, time)
     with_bursts = found.percent(found.similar_or_bursts, time)

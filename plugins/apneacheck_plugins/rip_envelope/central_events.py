@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from apneacheck import Context, Event, Findings, NotAssessable, Signal, Spans
+from apneacheck import Context, Event, Findings, NotAssessable, Signal, Span, Spans
 from apneacheck_plugins.rip_envelope.limitation import by_shape
 from apneacheck_plugins.toolkit.airflow.breathing import Breathing, breathes_on
 from apneacheck_plugins.toolkit.belts.cleaning import NAMES, Belt, clean_belt, summed
@@ -16,6 +16,7 @@ from apneacheck_plugins.toolkit.belts.depth import (
     baseline_of,
     depth_of,
     find_falls,
+    grid_over,
     mask_of,
     on_grid,
     overlap,
@@ -25,7 +26,13 @@ from apneacheck_plugins.toolkit.belts.depth import (
     spans_of,
     starting_in,
 )
-from apneacheck_plugins.toolkit.belts.envelopes import NONE, OBSTRUCTED, Envelopes, spans_of_kind
+from apneacheck_plugins.toolkit.belts.envelopes import (
+    NONE,
+    OBSTRUCTED,
+    Envelopes,
+    spans_of_kind,
+    without_cycles_of,
+)
 from apneacheck_plugins.toolkit.belts.similarity import find_clusters
 from apneacheck_plugins.toolkit.dsp import Floats, Mask
 from apneacheck_plugins.toolkit.limits import SHORTEST_HOURS
@@ -65,18 +72,19 @@ def describe_night(context: Context) -> Findings:
 def belt_envelopes(
     thorax: Signal, abdomen: Signal, sleep: Spans | None, rules: EnvelopeRules
 ) -> Envelopes:
-    start, count = _grid(thorax.spans | abdomen.spans)
+    recorded = thorax.spans | abdomen.spans
+    span = Span(recorded[0].start, recorded[-1].end)
     belts = {
-        role: clean_belt(role, signal, start, count, rules)
+        role: clean_belt(signal, role, span=span, rules=rules)
         for role, signal in zip(NAMES, (thorax, abdomen), strict=True)
     }
-    found = _analyse(summed(*belts.values()), belts, start, sleep, rules)
+    found = _analyse(summed(*belts.values()), belts, span.start, sleep, rules)
     return replace(found, too_slow=min(p.rate for p in (*thorax, *abdomen)) < SLOWEST_BELT_HZ)
 
 
 def flow_envelopes(flow: Signal, unscorable: Spans, rules: EnvelopeRules) -> Envelopes:
     """Our adaptation: one trace takes the place of both belts and of their sum."""
-    start, count = _grid(flow.spans)
+    start, count = grid_over(flow.spans)
     trace = on_grid(flow, start, count)
     trace[mask_of(unscorable, start, count)] = np.nan
     return _analyse(trace, {}, start, None, rules)
@@ -111,10 +119,10 @@ def _with_types(found: Envelopes, typed: Sequence[Event], airflow: Spans) -> Env
     apneas = NONE if found.too_slow else agreed
     undecided = overlapping(unopposed - apneas, still | untyped | effortless, wanted=True)
     # Efforts that grow against a closed airway wax like a central cycle, and are none.
-    similar = found.without_cycles_of(spans_of_kind(typed, "obstructive_apnea"))
+    similar = without_cycles_of(found, spans_of_kind(typed, "obstructive_apnea"))
     taken = obstructed | untyped | apneas | undecided
     shallow = overlapping(found.dips | found.pauses, taken, wanted=False)
-    shallow &= found.without_cycles_of(obstructed) - found.flattened
+    shallow &= without_cycles_of(found, obstructed) - found.flattened
     return replace(
         found,
         similar=similar,
@@ -131,10 +139,6 @@ def _at_rest(found: Envelopes) -> Mask:
     depths = (depth_of(smooth(b.trace, HEARTBEAT_S), found.rules) for b in found.belts.values())
     thorax, abdomen = (depth <= STILL * baseline_of(depth, found.rules) for depth in depths)
     return thorax & abdomen
-
-
-def _grid(recorded: Spans) -> tuple[float, int]:
-    return recorded[0].start, max(2, round((recorded[-1].end - recorded[0].start) * RATE))
 
 
 def _analyse(

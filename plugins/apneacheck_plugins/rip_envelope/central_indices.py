@@ -11,7 +11,7 @@ from apneacheck_plugins.toolkit.belts.depth import (
     envelopes,
     find_falls,
 )
-from apneacheck_plugins.toolkit.belts.envelopes import Envelopes, parts_of
+from apneacheck_plugins.toolkit.belts.envelopes import Envelopes, central_indices, parts_of
 
 EXAMPLE_S = 300
 
@@ -44,7 +44,7 @@ def _indices(found: Envelopes, suffix: str, words: str, part: Spans) -> list[Met
         note += " These belts were recorded too slowly to rule out weak efforts."
     if undecided := found.per_hour(found.undecided, part):
         note += f" The type of another {undecided:.1f} pauses an hour is unknown."
-    cai, cahi = found.central_indices(part)
+    cai, cahi = central_indices(found, part)
     return [
         Metric(f"cai{suffix}", cai, "/h", label=f"Central apneas (CAI){words}", note=note),
         Metric(

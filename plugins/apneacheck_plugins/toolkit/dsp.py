@@ -18,9 +18,25 @@ Mask = NDArray[np.bool_]
 
 
 def low_pass(samples: Floats, rate: float, cutoff_hz: float, *, step: int = 1) -> Floats:
-    """Every `step`-th sample of a windowed-sinc low-pass.
+    """Remove what is faster than a cutoff, with a windowed sinc that shifts nothing in time.
 
     The gain is over 0.97 up to half the cutoff, 0.5 at it, and under 0.03 from 1.5 times it.
+
+    Args:
+        samples: Finite values without a gap, such as a `Segment`'s, in any unit.
+        rate: Samples per second.
+        cutoff_hz: From half of `rate` up, nothing is removed.
+        step: Keep only every `step`-th sample, which is that much faster.
+
+    Returns:
+        The filtered values in the same unit, at `rate / step`.
+
+    Example:
+        A machine's test oscillation of 4 Hz leaves the flow:
+
+        >>> flow = 20 + 5 * np.cos(2 * np.pi * 4 * np.arange(101) / 25)
+        >>> low_pass(flow, 25, 1, step=25).round().tolist()
+        [20.0, 20.0, 20.0, 20.0, 20.0]
     """
     if cutoff_hz >= rate / 2 or not len(samples):
         return samples[::step]
@@ -47,7 +63,20 @@ def block_means(samples: Floats, size: int) -> Floats:
 
 
 def moving_mean(samples: Floats, rate: float, seconds: float) -> Floats:
-    """The mean over a centred window, which is rounded to an odd number of samples."""
+    """Take the mean over a centred window. The samples are mirrored at their ends.
+
+    Args:
+        samples: Finite values without a gap, such as a `Segment`'s, in any unit.
+        rate: Samples per second.
+        seconds: The length of the window, which is rounded to an odd number of samples.
+
+    Returns:
+        One value for each sample, in the same unit.
+
+    Example:
+        >>> moving_mean(np.array([0.0, 0, 3, 0, 0]), 1, 3).tolist()
+        [0.0, 1.0, 1.0, 1.0, 0.0]
+    """
     half = int(seconds * rate / 2)
     if not half or not len(samples):
         return samples
@@ -58,7 +87,20 @@ def moving_mean(samples: Floats, rate: float, seconds: float) -> Floats:
 
 
 def moving_max(samples: Floats, rate: float, seconds: float) -> Floats:
-    """The largest value in a centred window."""
+    """Take the largest value in a centred window. `-moving_max(-samples, ...)` is the smallest.
+
+    Args:
+        samples: Finite values without a gap, such as a `Segment`'s, in any unit.
+        rate: Samples per second.
+        seconds: The length of the window, which is rounded to an odd number of samples.
+
+    Returns:
+        One value for each sample, in the same unit.
+
+    Example:
+        >>> moving_max(np.array([0.0, 0, 3, 0, 1]), 1, 3).tolist()
+        [0.0, 3.0, 3.0, 3.0, 1.0]
+    """
     half = int(seconds * rate / 2)
     if not len(samples):
         return samples
@@ -82,10 +124,28 @@ def opening(samples: Floats, rate: float, seconds: float) -> Floats:
 
 
 def moving_quantile(samples: Floats, rate: float, seconds: float, quantile: float) -> Floats:
-    """A quantile of a centred window, which shrinks at the ends. For slow series only."""
+    """Take a quantile of a centred window, which shrinks at the ends.
+
+    Every window is sorted, so this is for slow series, such as one value a breath or a second.
+
+    Args:
+        samples: Finite values without a gap, such as a `Segment`'s, in any unit.
+        rate: Samples per second.
+        seconds: The length of the window, which is rounded to an odd number of samples.
+        quantile: From 0 to 1, where 0.5 is the median.
+
+    Returns:
+        One value for each sample, in the same unit.
+
+    Example:
+        >>> moving_quantile(np.array([96, 96, 50, 96, 96]), 1, 3, 0.5).tolist()
+        [96.0, 96.0, 96.0, 96.0, 96.0]
+    """
     half, index = int(seconds * rate / 2), np.arange(len(samples))
     first, stop = np.maximum(index - half, 0), np.minimum(index + half + 1, len(samples))
-    return range_quantile(samples, first, stop, quantile)
+    return range_quantile(
+        samples.astype(np.result_type(samples, np.float32)), first, stop, quantile
+    )
 
 
 def range_quantile(values: Floats, first: Indices, stop: Indices, quantile: float) -> Floats:

@@ -9,7 +9,14 @@ from apneacheck import Event, Signal, Span, Spans
 from apneacheck_plugins.toolkit import dsp
 from apneacheck_plugins.toolkit.airflow import quality
 from apneacheck_plugins.toolkit.airflow.baseline import rolling_baseline
-from apneacheck_plugins.toolkit.airflow.finder import OFFSET_S, Breaths, clean, find_breaths, smooth
+from apneacheck_plugins.toolkit.airflow.finder import (
+    OFFSET_S,
+    Breaths,
+    clean,
+    find_breaths,
+    join_breaths,
+    smooth,
+)
 from apneacheck_plugins.toolkit.airflow.settings import Settings
 from apneacheck_plugins.toolkit.airflow.waking import waking
 from apneacheck_plugins.toolkit.dsp import Floats
@@ -19,11 +26,22 @@ DRIFT_S = 8.0  # Thermistors and belts wander within a few breaths, and have no 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Breathing:
-    """The product "breaths", from the signal `role`.
+    """A night's breathing: the product "breaths", and what `measure_breathing` gives.
 
-    `airflow` is at about 6 Hz, without leak offset or probe ripple; `smooth` has the same samples
-    without cardiac ripple too. `baseline` is the normal `amplitude` at each of the `breaths`.
-    `mask_off`, `large_leak` and `dropout` do not overlap. `waking` is a proxy, from irregularity.
+    Sizes are in the unit of the sensor, which is L/min for the role "flow". The spans `mask_off`,
+    `large_leak` and `dropout` do not overlap.
+
+    Attributes:
+        role: The signal that it comes from or, of several sensors, the one that gives most of it.
+        airflow: That signal at about 6 Hz, without a leak's offset or a machine's test oscillation.
+        smooth: The same samples, without the ripple of the heartbeat too.
+        breaths: Each breath. There are none where the sensor shows no breathing signal.
+        baseline: For each breath, the normal `amplitude`: the median of the last two minutes of
+            breathing outside events.
+        mask_off: The time in which the mask seems to be off. Only for the role "flow".
+        large_leak: The time with too much leak to measure breathing. Only for the role "flow".
+        dropout: The time in which any other sensor shows no breathing signal.
+        waking: The time of irregular breathing, which is a proxy for being awake.
     """
 
     role: str
@@ -38,10 +56,12 @@ class Breathing:
 
     @cached_property
     def unscorable(self) -> Spans:
+        """The time of `mask_off`, `large_leak` and `dropout`, in which no event should count."""
         return self.mask_off | self.large_leak | self.dropout
 
     @cached_property
     def scorable(self) -> Spans:
+        """The rest of the recorded time, whose hours an index is divided by."""
         return self.airflow.spans - self.unscorable
 
     @property
@@ -50,7 +70,14 @@ class Breathing:
         return self.breaths.amplitude / self.baseline
 
     def baseline_at(self, times: Floats | float) -> Floats:
-        """The normal amplitude at any time; NaN on a night without breaths."""
+        """Look up the normal amplitude at any time, also in a pause.
+
+        Args:
+            times: One time or an array of them, in seconds.
+
+        Returns:
+            The `baseline` of the latest breath at each time; NaN on a night without breaths.
+        """
         if not len(self.breaths):
             return np.full(np.shape(times), np.nan)
         latest = self.breaths.start.searchsorted(times, side="right") - 1
@@ -60,11 +87,31 @@ class Breathing:
 def measure_breathing(
     signal: Signal,
     role: str,
-    settings: Settings | None = None,
+    *,
     leak: Signal | None = None,
     mask_pressure: Signal | None = None,
+    settings: Settings | None = None,
 ) -> Breathing:
-    """Measure one airflow sensor, or a belt. Leak and pressure matter to the role `flow` alone."""
+    """Find the breaths of one sensor, their normal size, and the time that cannot be judged.
+
+    For a night's airflow, ask for the product "breaths" instead: it is computed only once.
+
+    Args:
+        signal: An airflow sensor or a belt, with inspiration upward.
+        role: What the signal is, as in `ROLES`. Only "flow" and "nasal_pressure" give `flatness`.
+        leak: In L/min, for the role "flow". Without it, the leak is estimated from the flow.
+        mask_pressure: In cmH2O, for the role "flow". It helps to tell when the mask is off.
+        settings: The thresholds of the detector `breaths`. Leave it out for their defaults.
+
+    Returns:
+        The breathing that this sensor shows.
+
+    Example:
+        >>> belt = Signal.from_samples(0, 10, np.sin(2 * np.pi * np.arange(3000) / 40))
+        >>> breaths = measure_breathing(belt, "thorax").breaths
+        >>> round(60 / np.median(breaths.duration))
+        15
+    """
     settings = settings or Settings()
     follows_flow = role in ("flow", "nasal_pressure")
     airflow = Signal(tuple(clean(part, OFFSET_S if follows_flow else DRIFT_S) for part in signal))
@@ -79,7 +126,7 @@ def measure_breathing(
         large_leak = quality.leaking(leak, settings.large_leak_l_min) & recorded
         lost = quality.with_fringes(lost, large_leak) & recorded
         large_leak -= lost
-    breaths = Breaths.join([find_breaths(*pair) for pair in zip(airflow, smoothed, strict=True)])
+    breaths = join_breaths([find_breaths(*pair) for pair in zip(airflow, smoothed, strict=True)])
     breaths = breaths[~lost.contains(breaths.start) & (breaths.amplitude > 0)]
     if not follows_flow:
         breaths = replace(breaths, flatness=np.full(len(breaths), np.nan))

@@ -23,12 +23,21 @@ ROUND_BULGE, FLAT_BULGE = 1.28, 1.05  # A half sine has 1.32, and a plateau just
 
 @dataclass(frozen=True, eq=False)
 class Breaths:
-    """One entry per breath, in time order. `breaths[mask]` selects some.
+    """Arrays with one entry for each breath, in time order. `breaths[mask]` selects some.
 
-    A breath lasts until the next begins, so it holds the pause or apnea that follows it.
-    `amplitude` is from peak to trough, `mid_flow` the mean of the middle third of inspiration,
-    and `volume` is inspired litres if the signal is in L/min. `flatness` runs from 0, a rounded
-    inspiration, to 1, a flat or scooped one; it is NaN where the signal cannot show a shape.
+    A breath lasts until the next begins, so it holds the pause or apnea that follows it. Times are
+    in seconds, and flows in the unit of the sensor, which is L/min for the role "flow".
+
+    Attributes:
+        start: When inspiration begins.
+        inspiration_end: When it ends.
+        end: When the next breath begins, or the segment ends.
+        amplitude: The flow from peak to trough.
+        peak_flow: The highest flow of the inspiration.
+        mid_flow: The mean flow over the middle third of the inspiration.
+        volume: The inspired litres, if the signal is in L/min.
+        flatness: From 0, a rounded inspiration, to 1, a flat or scooped one. It is NaN where the
+            signal cannot show a shape.
     """
 
     start: Floats
@@ -40,11 +49,6 @@ class Breaths:
     volume: Floats
     flatness: Floats
 
-    @classmethod
-    def join(cls, parts: Sequence["Breaths"]) -> "Breaths":
-        columns = ([getattr(part, field.name) for part in parts] for field in fields(cls))
-        return cls(*(np.concatenate([np.empty(0), *column]) for column in columns))
-
     def __len__(self) -> int:
         return len(self.start)
 
@@ -53,11 +57,18 @@ class Breaths:
 
     @property
     def duration(self) -> Floats:
+        """The seconds from each breath's start to the next one's."""
         return self.end - self.start
 
     @property
     def inspiratory_time(self) -> Floats:
+        """The seconds that each inspiration takes."""
         return self.inspiration_end - self.start
+
+
+def join_breaths(parts: Sequence[Breaths]) -> Breaths:
+    columns = ([getattr(part, field.name) for part in parts] for field in fields(Breaths))
+    return Breaths(*(np.concatenate([np.empty(0), *column]) for column in columns))
 
 
 def clean(segment: Segment, offset_s: float = OFFSET_S) -> Segment:
@@ -78,12 +89,12 @@ def find_breaths(cleaned: Segment, smoothed: Segment | None = None) -> Breaths:
     """Breaths by zero crossing with hysteresis. Pass `smooth(cleaned)` if it is at hand."""
     flow, rate = cleaned.samples, cleaned.rate
     if not len(flow):
-        return Breaths.join([])
+        return join_breaths([])
     smoothed = smoothed or smooth(cleaned)
     wave = smoothed.samples
     first, turn = _inspirations(wave, _hysteresis(smoothed))
     if not len(first):
-        return Breaths.join([])
+        return join_breaths([])
     start, inspiration_end = _crossing(wave, first), _crossing(wave, turn)
     profile = _profile(flow, start, inspiration_end)
     peak = np.maximum.reduceat(flow, first + 1).astype(float)

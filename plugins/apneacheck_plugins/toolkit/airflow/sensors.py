@@ -6,7 +6,7 @@ import numpy as np
 
 from apneacheck import Signal, Spans
 from apneacheck_plugins.toolkit.airflow.breathing import Breathing
-from apneacheck_plugins.toolkit.airflow.finder import Breaths
+from apneacheck_plugins.toolkit.airflow.finder import join_breaths
 from apneacheck_plugins.toolkit.dsp import Floats, Mask
 
 Share = tuple[Breathing, Spans]
@@ -42,7 +42,7 @@ def combine(sensors: Sequence[Breathing], treated: Spans) -> Breathing:
         covered |= sensor.airflow.spans
     parts = [*shares, *rests]
     chosen = [(sensor, spans.contains(sensor.breaths.start)) for sensor, spans in shares]
-    breaths = Breaths.join([sensor.breaths[mask] for sensor, mask in chosen])
+    breaths = join_breaths([sensor.breaths[mask] for sensor, mask in chosen])
     order = np.argsort(breaths.start)
     return Breathing(
         role=max(shares, key=lambda share: share[1].hours)[0].role,

@@ -1,4 +1,4 @@
-"""Tell obstructive from central apneas on a CPAP recording. A library for other plugins.
+"""Tell obstructive from central apneas on a CPAP recording.
 
 "Central" means what it does on a machine: that the airway was open. Effort is not recorded.
 """
@@ -20,7 +20,26 @@ UNKNOWN = ApneaType("apnea", "nothing in the recording tells its type")
 
 
 def type_apneas(night: Night, apneas: Iterable[Span]) -> list[ApneaType]:
-    """The type of each apnea, by the best evidence that the night holds."""
+    """Tell for each apnea on a machine's flow whether the airway was open or closed.
+
+    The best evidence decides: the machine's test oscillation, then a push of pressure, then the
+    flow alone. Open is called central, as a machine does, since a card records no effort.
+
+    Args:
+        night: Its "flow" is used and, if it has them, its "mask_pressure" and "leak".
+        apneas: The start and end of each, in seconds.
+
+    Returns:
+        One type for each apnea, in the same order. It is unknown without flow, or with more than
+        30 L/min of leak.
+
+    Example:
+        >>> script = [Cue(300, 20, "obstructive_apnea")]
+        >>> night = simulate(hours=0.2, script=script).card_night()
+        >>> start = night.sessions[0].start
+        >>> type_apneas(night, [Span(start + 300, start + 320)])[0].kind
+        'obstructive_apnea'
+    """
     return [_type_apnea(night, Span(*apnea)) for apnea in apneas]
 
 

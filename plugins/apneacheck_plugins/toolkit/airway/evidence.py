@@ -6,9 +6,12 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class ApneaType:
-    """`kind` is obstructive_apnea, central_apnea or, when unknown, apnea.
+    """What `type_apneas` finds for one apnea.
 
-    `reason` is a plain fragment to add to an event's reason, and `details` go into its details.
+    Attributes:
+        kind: "obstructive_apnea", "central_apnea" or, where nothing tells, "apnea".
+        reason: The evidence in plain words, as a fragment to add to an event's `reason`.
+        details: What was measured, to add to an event's `details`.
     """
 
     kind: str

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from apneacheck import NotAssessable, Segment, Signal
+from apneacheck import NotAssessable, Segment, Signal, Span, Spans
 from apneacheck_plugins.toolkit.belts.depth import (
     RATE,
     EnvelopeRules,
     depth_of,
+    grid_over,
     long_runs,
     on_grid,
     smooth,
@@ -27,14 +28,47 @@ STEADY = 2.5  # Bursts between apneas have a broad spectrum too, but noise keeps
 
 @dataclass(frozen=True, eq=False)
 class Belt:
-    """In units of its usual breath. NaN where it was missing, flat or clipped."""
+    """An effort belt at 4 Hz, where 1 is the depth of its usual breath.
 
+    Both arrays are NaN where the belt was missing, flat or clipped.
+
+    Attributes:
+        start: The time of the first value, in seconds.
+        trace: The movement of the belt.
+        depth: The distance between the upper and the lower envelope of `trace`.
+    """
+
+    start: float
     trace: Floats
     depth: Floats
 
 
-def clean_belt(role: str, signal: Signal, start: float, count: int, rules: EnvelopeRules) -> Belt:
-    """Raises NotAssessable if the belt works for less than half of its recording."""
+def clean_belt(
+    signal: Signal, role: str, *, span: Span | None = None, rules: EnvelopeRules | None = None
+) -> Belt:
+    """Measure how deeply a belt moves, without the stretches in which a fault looks like a pause.
+
+    Args:
+        signal: The belt, at any rate and in any unit.
+        role: Such as "thorax" or "abdomen". It names the belt in the error.
+        span: The time to cover, by default the signal's. With one span, two belts line up.
+        rules: The `rules` of the night's `Envelopes`. Leave it out for their defaults.
+
+    Returns:
+        The cleaned belt.
+
+    Raises:
+        NotAssessable: If the belt works for less than half of its recording.
+
+    Example:
+        >>> movement = 300 * np.sin(2 * np.pi * np.arange(6000) / 41.3)
+        >>> movement[3000:3200] *= 0.1
+        >>> belt = clean_belt(Signal.from_samples(0, 10, movement), "thorax")
+        >>> [round(float(belt.depth[4 * second]), 1) for second in (200, 310)]
+        [1.0, 0.1]
+    """
+    rules = rules or EnvelopeRules()
+    start, count = grid_over(Spans((span,)) if span else signal.spans)
     trace = on_grid(signal, start, count)
     depth = depth_of(trace, rules)
     recorded = np.isfinite(depth)
@@ -50,13 +84,25 @@ def clean_belt(role: str, signal: Signal, start: float, count: int, rules: Envel
     faulty = moving_max((flat | clipped).astype(np.float32), RATE, rules.longest_breath_s) > 0
     trace[faulty] = depth[faulty] = np.nan
     scale = usual_depth(depth)[0]
-    return Belt(trace / scale, depth / scale)
+    return Belt(start, trace / scale, depth / scale)
 
 
 def shows_breathing(signal: Signal) -> bool:
-    """False for a belt that holds only noise or drift."""
-    start, end = signal.segments[0].start, signal.segments[-1].end
-    trace = on_grid(signal, start, max(2, round((end - start) * RATE)))
+    """Tell a belt that was worn from one that holds only noise or drift.
+
+    Args:
+        signal: The belt, at any rate and in any unit.
+
+    Returns:
+        Whether most of it has a rhythm between 5 and 45 a minute. About two minutes are needed to
+        tell, and a shorter signal passes.
+
+    Example:
+        >>> noise = np.random.default_rng(0).normal(size=6000)
+        >>> shows_breathing(Signal.from_samples(0, 10, noise))
+        False
+    """
+    trace = on_grid(signal, *grid_over(signal.spans))
     return _has_rhythm(trace, depth_of(trace, EnvelopeRules()), signal.segments[0].rate)
 
 
@@ -72,7 +118,9 @@ def _mostly(faulty: Mask, recorded: Mask) -> bool:
 
 
 def _unusable(role: str, fault: str) -> NotAssessable:
-    return NotAssessable(f"needs a working {NAMES[role]}; this one {fault} for most of the study")
+    return NotAssessable(
+        f"needs a working {NAMES.get(role, 'belt')}; this one {fault} for most of the study"
+    )
 
 
 def _clipped(signal: Signal, start: float, count: int) -> Mask:

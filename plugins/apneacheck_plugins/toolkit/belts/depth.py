@@ -54,6 +54,11 @@ class EnvelopeRules:
             raise ValueError("baseline_s lies from 30 to 3600, near_event_s from 0 to 3600")
 
 
+def grid_over(recorded: Spans) -> tuple[float, int]:
+    """The start and the count of the values at RATE that cover this time."""
+    return recorded[0].start, max(2, round((recorded[-1].end - recorded[0].start) * RATE))
+
+
 def on_grid(signal: Signal, start: float, count: int) -> Floats:
     """`count` values at RATE from `start`, averaged first so that nothing faster folds in."""
     grid = np.full(count, np.nan, dtype=np.float32)

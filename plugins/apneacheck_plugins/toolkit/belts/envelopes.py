@@ -15,15 +15,34 @@ OBSTRUCTED = ("obstructive_apnea", "mixed_apnea", "obstructive_hypopnea")
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Envelopes:
-    """Arrays are at RATE from `start`. Without `belts`, it all comes from a card's flow.
+    """The product "envelopes": how deep the breathing is, after Oppersma et al. 2021.
 
-    `trace` is the sum of the belts, and `share` the depth over its baseline, on the belt that
-    fell less. `judged` is the time with a good signal, in sleep if `staged`. `flattened` and
-    `rounded` are the parts of the `similar` time whose breaths show that shape.
+    Arrays are at 4 Hz, and NaN where the signal is missing or faulty. On a card it all comes from
+    the flow, which cannot show effort, so the spans from `apneas` on are empty there.
 
-    `pauses` and `dips` are the paper's apneas and central hypopneas, which go by depth alone. In a
-    study, `apneas` and `hypopneas` are those of them that are central, and `undecided` the pauses
-    that may be. `obstructed` and `effortless` are the events that `aasm` types so.
+    Attributes:
+        start: The time of each array's first value, in seconds.
+        rules: The settings of the detector `envelopes`.
+        belts: A `Belt` for "thorax" and one for "abdomen"; empty on a card.
+        trace: The sum of the belts, or a card's flow in L/min.
+        share: The depth over its baseline, on the belt that fell less.
+        clusters: Each rise and fall of the depth, as arrays: `start` and `end` in seconds, and
+            its `similarity` to its neighbours from 0 to 1.
+        pauses: The paper's apneas, which go by depth alone.
+        dips: The paper's central hypopneas: lesser falls in the `similar` time.
+        similar: The time in which the depth waxes and wanes in cycles that are alike.
+        similar_or_bursts: The same, with the abrupt cycles that obstructive apneas make.
+        slow_breathing: The time in which the depth falls after every breath, which is no event.
+        judged: The time with a good signal, and in sleep if `staged`.
+        staged: Whether the night has sleep stages.
+        too_slow: Whether a belt has under 4 samples a second, too few to rule out weak efforts.
+        flattened: The part of the `similar` time with flattened breaths.
+        rounded: The part of it with rounded breaths.
+        apneas: The `pauses` that are central.
+        hypopneas: The `dips` and other `pauses` that count as central hypopneas.
+        undecided: The `pauses` that may be central.
+        obstructed: The events that `aasm` types as obstructive or mixed.
+        effortless: The apneas that `aasm` types as central.
     """
 
     start: float
@@ -50,25 +69,46 @@ class Envelopes:
 
     @property
     def basis(self) -> str:
+        """What the `judged` time is, for a label: "sleep" or "recording"."""
         return "sleep" if self.staged else "recording"
 
     def per_hour(self, events: Spans, part: Spans) -> float:
+        """Turn events into an index.
+
+        Args:
+            events: Such as `pauses`. Those that start in `part` count.
+            part: The time to look at, such as `judged`. Some of it must have been judged.
+
+        Returns:
+            Events per judged hour of `part`.
+        """
         return len(starting_in(events, part)) / (self.judged & part).hours
 
     def percent(self, time: Spans, part: Spans) -> float:
+        """Turn a stretch of time into a share.
+
+        Args:
+            time: Such as `similar`.
+            part: The time to look at, such as `judged`. Some of it must have been judged.
+
+        Returns:
+            The percentage of the judged time of `part` that `time` fills.
+        """
         return 100 * (time & part).hours / (self.judged & part).hours
 
-    def central_indices(self, part: Spans) -> tuple[float | None, float | None]:
-        """The CAI and the CAHI, each unknown where the undecided pauses outweigh it."""
-        cai, doubt = self.per_hour(self.apneas, part), self.per_hour(self.undecided, part)
-        return unless_outweighed(cai, doubt), unless_outweighed(
-            cai + self.per_hour(self.hypopneas, part), doubt
-        )
 
-    def without_cycles_of(self, events: Spans) -> Spans:
-        """The similar time, less the clusters that overlap one of these events."""
-        clusters = self.clusters
-        return self.similar - clusters.spans(overlap(clusters.start, clusters.end, events))
+def central_indices(found: Envelopes, part: Spans) -> tuple[float | None, float | None]:
+    """The CAI and the CAHI, each unknown where the undecided pauses outweigh it."""
+    cai, doubt = found.per_hour(found.apneas, part), found.per_hour(found.undecided, part)
+    return unless_outweighed(cai, doubt), unless_outweighed(
+        cai + found.per_hour(found.hypopneas, part), doubt
+    )
+
+
+def without_cycles_of(found: Envelopes, events: Spans) -> Spans:
+    """The similar time, less the clusters that overlap one of these events."""
+    clusters = found.clusters
+    return found.similar - clusters.spans(overlap(clusters.start, clusters.end, events))
 
 
 def unless_outweighed(index: float, undecided: float) -> float | None:
