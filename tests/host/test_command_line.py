@@ -194,12 +194,12 @@ def loaded_by(*arguments):
 
 @pytest.mark.parametrize("command", ["--help", "plugins"])
 def test_quick_commands_import_nothing_heavy(command):
-    assert not loaded_by(command) & {"scipy", "pandas", "matplotlib", "edfio", "jinja2", "sklearn"}
+    assert not loaded_by(command) & {"scipy", "pandas", "reportlab", "edfio", "jinja2", "sklearn"}
 
 
 def test_a_card_is_scored_without_the_slowest_imports(card, tmp_path):
     loaded = loaded_by("analyze", card, "--out", tmp_path / "out")
-    assert not loaded & {"scipy.signal", "scipy.stats", "pandas", "matplotlib.pyplot"}
+    assert not loaded & {"scipy.signal", "scipy.stats", "pandas", "matplotlib"}
 
 
 def test_every_hook_and_public_name_is_documented():

@@ -1,7 +1,6 @@
 import io
 from dataclasses import replace
 
-import matplotlib
 import pytest
 from pypdf import PdfReader
 
@@ -10,6 +9,7 @@ from apneacheck.engine.chain import run_chain
 from apneacheck_plugins.report.content.chapters import chapters_of
 from apneacheck_plugins.report.pdf.document import write_pdfs
 from apneacheck_plugins.report.pdf.page import printable
+from apneacheck_plugins.report.pdf.trend import _ticks
 from report_nights import (
     MACHINE,
     audited,
@@ -62,7 +62,7 @@ def test_a_crowded_summary_stays_on_its_pages():
         heights = []
         page.extract_text(
             visitor_text=lambda text, cm, tm, *_, found=heights: (
-                text.strip() and found.append(cm[5] + tm[5])
+                text.strip() and found.append(cm[5] + cm[3] * tm[5])
             )
         )
         footer, lowest = sorted(set(heights))[:2]
@@ -115,12 +115,18 @@ def test_a_name_is_neither_maths_nor_an_error():
     assert r"$\frac{1$ (José) ??" in pages_of(summary([make_night(recording=name)], []))[0]
 
 
-def test_the_users_matplotlib_settings_neither_matter_nor_change(caplog):
-    plain = summary([make_night()], [])
-    with matplotlib.rc_context({"text.usetex": True, "figure.facecolor": "black"}):
-        assert summary([make_night()], []) == plain
-        assert matplotlib.rcParams["text.usetex"]
-    assert not caplog.records
+def test_the_same_results_give_the_same_file_without_a_date():
+    pdf = summary([make_night()], [])
+    assert summary([make_night()], []) == pdf
+    assert b"(D:" not in pdf
+
+
+@pytest.mark.parametrize(
+    ("highest", "most_steps", "ticks"),
+    [(17, 4, [0, 5, 10, 15]), (100, 2, [0, 50, 100]), (0.3, 1, [0, 0.2]), (0, 3, [0])],
+)
+def test_an_axis_has_round_values(highest, most_steps, ticks):
+    assert _ticks(highest, most_steps) == ticks
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,8 @@
 """summary.pdf: two pages for each machine, with the answer, the trend and example breaths."""
 
-import io
 from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
-
-from matplotlib.backends.backend_pdf import PdfPages
 
 from apneacheck import Answer, InputError, Run
 from apneacheck_plugins.report.content import phrasing
@@ -25,8 +22,7 @@ from apneacheck_plugins.report.pdf.page import (
     QUIET,
     Page,
     height_of,
-    our_style,
-    printable,
+    pdf_of,
 )
 from apneacheck_plugins.report.pdf.settings import write_across_nights
 from apneacheck_plugins.report.pdf.study import draw_study
@@ -38,15 +34,14 @@ PADDING = 10
 
 
 def write_pdfs(run: Run, chapters: Sequence[Chapter]) -> dict[str, bytes]:
-    with our_style():
-        return {
-            "summary.pdf" if number == 1 else f"summary-{number}.pdf": _summary(run, chapter)
-            for number, chapter in enumerate(chapters, 1)
-        }
+    return {
+        "summary.pdf" if number == 1 else f"summary-{number}.pdf": _summary(run, chapter)
+        for number, chapter in enumerate(chapters, 1)
+    }
 
 
 def _summary(run: Run, chapter: Chapter) -> bytes:
-    group, file = chapter.group, io.BytesIO()
+    group = chapter.group
     is_incomplete = bool(group.failures) or any(note.failed for note in run.notes)
     figures = _further_figures(group)
     first = _first_page(chapter, is_incomplete)
@@ -60,14 +55,10 @@ def _summary(run: Run, chapter: Chapter) -> bytes:
     second = _second_page(chapter)
     _write_figures(second, figures, FOOT - 34)
     _write_rest(second, group, has_more=bool(figures))
-    # Without a date, the same results give the same file.
-    about = {"Title": printable(f"apneacheck summary: {group.title}"), "CreationDate": None}
-    with PdfPages(file, metadata=about) as pdf:
-        for number, page in enumerate((first, second), 1):
-            page.y = FOOT + 8
-            page.write(f"{phrasing.NOT_A_DEVICE} Page {number} of 2.", 7.5, colour=QUIET)
-            pdf.savefig(page.figure)
-    return file.getvalue()
+    for number, page in enumerate((first, second), 1):
+        page.y = FOOT + 8
+        page.write(f"{phrasing.NOT_A_DEVICE} Page {number} of 2.", 7.5, colour=QUIET)
+    return pdf_of([first, second], f"apneacheck summary: {group.title}")
 
 
 def _first_page(chapter: Chapter, is_incomplete: bool) -> Page:

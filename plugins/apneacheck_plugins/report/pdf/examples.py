@@ -22,18 +22,18 @@ def draw_excerpt(page: Page, excerpt: Excerpt) -> None:
     left = MARGIN + LABEL_WIDTH
     across = Scale(start, end, left, MARGIN + INNER)
     for who, events in excerpt.lanes.items():
-        page.label(left - 4, page.y + 6, who, ha="right")
+        page.label(left - 4, page.y + 6, who, align="right")
         _draw_lane(page, events, across)
     middle = page.y + FLOW_HEIGHT / 2 + 1
     for span in excerpt.shaded:
         page.line(across(np.clip(span, start, end)), [middle] * 2, "#fff3cd", FLOW_HEIGHT)
-    page.label(left - 4, middle, excerpt.signal, ha="right")
+    page.label(left - 4, middle, excerpt.signal, align="right")
     up = Scale(*excerpt.limits, page.y + FLOW_HEIGHT, page.y + 2)
     for part in excerpt.flow:
         page.line(across(part.times), up(part.samples), INK, 0.6)
     page.y += FLOW_HEIGHT + 7
     for second in range(0, int(end - start) - 5, 30 * (1 + int(end - start) // 200)):
-        page.label(across(start + second), page.y, f"{second} s", 7, ha="center")
+        page.label(across(start + second), page.y, f"{second} s", 7, align="center")
     page.y += 9
 
 
@@ -45,8 +45,8 @@ def _draw_lane(page: Page, events: Sequence[Event], across: Scale) -> None:
         page.line(edges, [y, y], look.colour, 10)
         ink = INK if event.kind == "obstructive_apnea" else "white"
         if np.ptp(edges) > 14:
-            page.label(edges.mean(), y, look.letters, ha="center", color=ink, weight="bold")
+            page.label(edges.mean(), y, look.letters, align="center", colour=ink, bold=True)
     if not events:
-        middle, backing = (across.near + across.far) / 2, {"color": "white", "pad": 1}
-        page.label(middle, y, "counted nothing here", ha="center", bbox=backing)
+        middle = (across.near + across.far) / 2
+        page.label(middle, y, "counted nothing here", align="center", backed=True)
     page.y += 12

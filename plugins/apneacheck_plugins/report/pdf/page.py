@@ -1,21 +1,16 @@
-"""A page to write and draw on, from top to bottom. Lengths are points from the top left corner.
+"""A page to write and draw on, top to bottom. Lengths are points from the top left corner."""
 
-It uses matplotlib's lines and texts without its Axes, whose ticks would triple the time.
-"""
-
+import io
 import textwrap
 import unicodedata
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import matplotlib
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import FancyBboxPatch
-from matplotlib.transforms import Affine2D
 from numpy.typing import ArrayLike
+from reportlab.pdfgen.canvas import Canvas
+
+from apneacheck_plugins.report.pdf.shapes import Box, Label, Line, Marks
 
 # As narrow as A4 and as short as US Letter, so that it prints unshrunk on both.
 WIDTH, HEIGHT, MARGIN = 595, 792, 42
@@ -23,26 +18,8 @@ INNER = WIDTH - 2 * MARGIN
 INK, QUIET, RULE = "#1f2933", "#52606d", "#dde3ea"
 LINE_SPACING = 1.3
 LETTER_WIDTH = 0.455
-# Every PDF reader has Helvetica, so no font is embedded, which would take longer than the drawing.
-STYLE: Any = {
-    "pdf.use14corefonts": True,
-    "font.family": "Helvetica",
-    "font.weight": "medium",
-    "font.size": 7.5,
-    "text.color": QUIET,
-    "text.parse_math": False,
-    "lines.solid_capstyle": "butt",
-}
+ROUND = 1
 _SPELLED = str.maketrans({"≥": ">=", "≤": "<=", "\N{MINUS SIGN}": "-", "→": "to"})
-
-
-@contextmanager
-def our_style() -> Iterator[None]:
-    """The user's own matplotlibrc is not meant for this, and stays as it was."""
-    with matplotlib.rc_context():
-        matplotlib.rcdefaults()
-        matplotlib.rcParams.update(STYLE)
-        yield
 
 
 class Scale(NamedTuple):
@@ -62,9 +39,9 @@ class Page:
     """`y` is how far down the writing has got."""
 
     def __init__(self) -> None:
-        self.figure = Figure(figsize=(WIDTH / 72, HEIGHT / 72))
-        shares = Affine2D().scale(1 / WIDTH, -1 / HEIGHT).translate(0, 1)
-        self._points = shares + self.figure.transFigure
+        self._boxes: list[Box] = []
+        self._lines: list[Line | Marks] = []
+        self._labels: list[Label] = []
         self.y: float = MARGIN
 
     def write(
@@ -81,8 +58,7 @@ class Page:
     ) -> None:
         lines = _wrap(text, size * (1.15 if bold else 1), width, most_lines)
         for line in lines:
-            weight = "bold" if bold else "medium"
-            self.label(x, self.y + 0.65 * size, line, size=size, color=colour, weight=weight)
+            self.label(x, self.y + 0.65 * size, line, size, colour=colour, bold=bold)
             self.y += size * LINE_SPACING
         self.y += after if lines else 0
 
@@ -90,18 +66,19 @@ class Page:
         self.y += 7
         self.write(text, 11.5, bold=True)
 
-    def label(self, x: float, y: float, text: str, size: float = 7.5, **style: Any) -> None:
+    def label(
+        self, x: float, y: float, text: str, size: float = 7.5, colour: str = QUIET, **style: Any
+    ) -> None:
         """One line of text, with its middle at the height `y`."""
-        self.figure.text(
-            x, y + 0.35 * size, printable(text), size=size, transform=self._points, **style
-        )
+        self._labels.append(Label(x, y + 0.35 * size, printable(text), size, colour, **style))
 
     def line(
-        self, x: ArrayLike, y: ArrayLike, colour: str, width: float = 0.5, **style: Any
+        self, x: ArrayLike, y: ArrayLike, colour: str, width: float = 0.5, *, dotted: bool = False
     ) -> None:
-        self.figure.add_artist(
-            Line2D(x, y, color=colour, linewidth=width, transform=self._points, **style)
-        )
+        self._lines.append(Line(np.column_stack([x, y]), colour, width, dotted))
+
+    def marks(self, x: ArrayLike, y: ArrayLike, colour: str, shape: str, size: float) -> None:
+        self._lines.append(Marks(np.column_stack([x, y]), colour, shape, size))
 
     def uprights(
         self,
@@ -110,18 +87,38 @@ class Page:
         other_end: ArrayLike,
         colour: str,
         width: float,
-        **style: Any,
+        *,
+        dotted: bool = False,
     ) -> None:
         places, starts, ends, gaps = np.broadcast_arrays(x, one_end, other_end, np.nan)
         heights = np.column_stack([starts, ends, gaps]).ravel()
-        self.line(np.repeat(places, 3), heights, colour, width, **style)
+        self.line(np.repeat(places, 3), heights, colour, width, dotted=dotted)
 
     def box(self, top: float, colour: str, x: float = MARGIN, width: float = INNER) -> None:
         """A background from `top` down to where the writing has got."""
-        rounded = "round,pad=0,rounding_size=5"
-        box = FancyBboxPatch((x, top), width, self.y - top, rounded, color=colour, zorder=-1)
-        box.set_transform(self._points)
-        self.figure.add_artist(box)
+        self._boxes.append(Box(x, top, width, self.y - top, colour))
+
+    def draw_on(self, canvas: Canvas) -> None:
+        for layer in (self._boxes, self._lines, self._labels):
+            for shape in layer:
+                shape.draw_on(canvas)
+
+
+def pdf_of(pages: Sequence[Page], title: str) -> bytes:
+    """It has no date, so that the same results give the same file."""
+    file = io.BytesIO()
+    canvas = Canvas(file, (WIDTH, HEIGHT), bottomup=False, pageCompression=False, invariant=True)
+    canvas.setDateFormatter(lambda *_: "")
+    canvas.setTitle(printable(title))
+    canvas.setCreator("apneacheck")
+    canvas.setAuthor("")
+    canvas.setSubject("")
+    for page in pages:
+        canvas.setLineJoin(ROUND)
+        page.draw_on(canvas)
+        canvas.showPage()
+    canvas.save()
+    return file.getvalue()
 
 
 def height_of(text: str, size: float, width: float) -> float:

@@ -14,15 +14,15 @@ def write_across_nights(page: Page, across: AcrossNights) -> None:
     width = INNER - len(HEADINGS) * COLUMN_WIDTH
     rights = [MARGIN + width + COLUMN_WIDTH * (place + 1) for place in range(len(HEADINGS))]
     for right, heading in zip(rights, HEADINGS, strict=True):
-        page.label(right, page.y + 4, heading, 6.5, ha="right")
+        page.label(right, page.y + 4, heading, 6.5, align="right")
     page.y += 10
     rows = across.rows[:MOST_ROWS]
     for row in rows:
         page.line([MARGIN, MARGIN + INNER], [page.y] * 2, RULE)
         page.y += 2
         for right, cell in zip(rights, row.cells, strict=True):
-            page.label(right, page.y + 5, cell.figure, 8, ha="right", color=INK, weight="bold")
-            page.label(right, page.y + 14, cell.detail, 6.5, ha="right")
+            page.label(right, page.y + 5, cell.figure, 8, align="right", colour=INK, bold=True)
+            page.label(right, page.y + 14, cell.detail, 6.5, align="right")
         page.write(row.settings, 7.5, width=width + 20, most_lines=2, after=0)
         page.write(row.period, 7, colour=QUIET, after=2)
     more = "The full report has the earlier settings." if across.rows[MOST_ROWS:] else ""

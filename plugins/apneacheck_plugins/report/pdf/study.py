@@ -41,13 +41,13 @@ def draw_study(page: Page, night: Night, result: NightResult, group: Group) -> N
     if "spo2" in night.signals:
         _draw_oxygen(page, night.signals["spo2"].between(across.low, across.high), across)
     for time in np.linspace(across.low, across.high, 7)[:-1]:
-        page.label(across(time), page.y + 6, phrasing.clock(time)[:5], ha="center")
+        page.label(across(time), page.y + 6, phrasing.clock(time)[:5], align="center")
     page.y += 12
 
 
 def _draw_lane(page: Page, name: str, events: Sequence[Event], across: Scale, colour: str) -> None:
     y = page.y + LINE / 2
-    page.label(LEFT - 4, y, name, 7, ha="right")
+    page.label(LEFT - 4, y, name, 7, align="right")
     page.line([LEFT, RIGHT], [y, y], RULE)
     starts, ends = (
         across([event.start for event in events]),
@@ -63,9 +63,9 @@ def _draw_oxygen(page: Page, spo2: Signal, across: Scale) -> None:
     levels = spo2.at(times)
     lowest = 10 * (np.nanmin([89, *levels]) // 10)
     up = Scale(lowest, 100, page.y + 46, page.y + 8)
-    page.label(LEFT - 22, page.y + 27, "Oxygen (SpO2), %", 7, ha="right")
+    page.label(LEFT - 22, page.y + 27, "Oxygen (SpO2), %", 7, align="right")
     for level in (lowest, 90, 100):
         page.line([LEFT, RIGHT], up([level, level]), RULE)
-        page.label(LEFT - 4, up(level), f"{level:.0f}", 7, ha="right")
+        page.label(LEFT - 4, up(level), f"{level:.0f}", 7, align="right")
     page.line(across(times), up(levels), "#0072b2", 0.4)
     page.y += 48

@@ -3,17 +3,14 @@
 import datetime
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 
 from apneacheck import Series
 from apneacheck_plugins.report.content import phrasing, trend
 from apneacheck_plugins.report.content.digest import Group
 from apneacheck_plugins.report.pdf.page import INNER, MARGIN, QUIET, RULE, Page, Scale
 
-MARKERS = {"circle": "o", "ring": "o", "square": "s", "up": "^", "diamond": "D"}
 LABEL_WIDTH = 96
 MOST_POINTS = 100
 MOST_CHANGES_DRAWN = 20
@@ -57,7 +54,7 @@ def draw_trend(page: Page, group: Group, bottom: float) -> None:
         )
     if are_drawn:
         places = across([change.place for change in changes])
-        page.uprights(places, top, page.y - GAP, trend.GREY, 0.6, linestyle=":")
+        page.uprights(places, top, page.y - GAP, trend.GREY, 0.6, dotted=True)
     _draw_dates(page, group, across)
 
 
@@ -75,28 +72,32 @@ def _draw_panel(
     page.y = top + height + GAP
     highest = max([panel.at_least, *(float(np.nanmax(series.y)) for _, series in drawn)])
     up = Scale(0, highest, top + height, top)
-    for value in MaxNLocator(int(height // 20) + 1, steps=[1, 2, 5, 10]).tick_values(0, highest):
-        if value <= highest:
-            page.line([across.near, across.far], up([value, value]), RULE)
-            page.label(across.near - 4, up(value), f"{value:g}", ha="right")
+    for value in _ticks(highest, int(height // 20) + 1):
+        page.line([across.near, across.far], up([value, value]), RULE)
+        page.label(across.near - 4, up(value), f"{value:g}", align="right")
     for line, series in drawn:
         x, y = across(series.x), up(series.y)
         if line.bars:
             page.uprights(x, up(0), y, line.colour, min(0.7 * (across(days) - across(0)), 24))
         else:
-            style = "-" if series.style == "line" else ""
-            marks = _marks(line, 3.5 if len(x) < 50 else 2.2)
-            page.line(x, y, line.colour, 0.9, linestyle=style, **marks)
+            if series.style == "line":
+                page.line(x, y, line.colour, 0.9)
+            page.marks(x, y, line.colour, line.shape, 3.5 if len(x) < 50 else 2.2)
 
 
-def _marks(line: trend.Line, size: float) -> dict[str, Any]:
-    filling = "white" if line.shape == "ring" else line.colour
-    return {"marker": MARKERS[line.shape], "markersize": size, "markerfacecolor": filling}
+def _ticks(highest: float, most_steps: int) -> list[float]:
+    """Round values from 0, and at least one more."""
+    if highest <= 0:
+        return [0]
+    unit = 10.0 ** math.floor(math.log10(highest / most_steps))
+    steps = [unit * factor for factor in (1, 2, 5, 10) if unit * factor <= highest]
+    step = next((step for step in steps if step * most_steps >= highest), steps[-1])
+    return [step * n for n in range(most_steps + 1) if step * n <= highest]
 
 
 def _draw_key(page: Page, drawn: Drawn, x: float) -> None:
     for line, _ in drawn[:5]:
-        page.line([x + 3], [page.y - 11], line.colour, **_marks(line, 4))
+        page.marks([x + 3], [page.y - 11], line.colour, line.shape, 4)
         page.label(x + 9, page.y - 11, line.label[:24])
         x += 22 + 3.5 * len(line.label[:24])
 
@@ -109,5 +110,5 @@ def _draw_dates(page: Page, group: Group, across: Scale) -> None:
         else:
             text = group.name(group.rows[place])[-16:]
         page.uprights([across(place)], page.y - GAP, page.y - GAP + 3, QUIET, 0.5)
-        page.label(across(place), page.y - 3, text, ha="center")
+        page.label(across(place), page.y - 3, text, align="center")
     page.y += 8
