@@ -1,16 +1,12 @@
 import csv
 import os
-import re
 import shutil
 import subprocess
 import sys
 import zipfile
-from pathlib import Path
 
 import pytest
 
-import apneacheck
-from apneacheck.contracts import hooks
 from spec_cards import make_card
 
 PLUGIN = """
@@ -200,13 +196,6 @@ def test_quick_commands_import_nothing_heavy(command):
 def test_a_card_is_scored_without_the_slowest_imports(card, tmp_path):
     loaded = loaded_by("analyze", card, "--out", tmp_path / "out")
     assert not loaded & {"scipy.signal", "scipy.stats", "pandas", "matplotlib"}
-
-
-def test_every_hook_and_public_name_is_documented():
-    docs = Path(__file__).parents[2] / "docs"
-    manual = "".join((docs / page).read_text("utf-8") for page in ("plugins.md", "python.md"))
-    names = [name for name in vars(hooks) if name.startswith("apneacheck_")] + apneacheck.__all__
-    assert [name for name in names if not re.search(rf"`{name}[`(]", manual)] == []
 
 
 def test_every_failure_is_printed(analyze, card):

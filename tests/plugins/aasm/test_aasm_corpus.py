@@ -1,4 +1,4 @@
-"""Floors on real recordings. Run with -s to see the figures of docs/agreement-aasm.md."""
+"""Floors on real recordings. Run with -s to see the figures of docs/validation.md."""
 
 import csv
 import datetime

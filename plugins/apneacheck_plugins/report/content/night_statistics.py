@@ -1,7 +1,7 @@
 """Statistics of AHIs with the night as the unit. The limits are our own choice.
 
 Nightly AHIs are skewed, and a night resembles the one before it, so a week holds less evidence
-than seven separate nights would. Both are allowed for: see docs/report.md.
+than seven separate nights would. Both are allowed for: see docs/methods/answer.md.
 """
 
 import math
