@@ -17,7 +17,7 @@ from apneacheck.model.clock import night_of, to_datetime, to_seconds
 from apneacheck.model.events import AHI_KINDS, APNEA_KINDS, HYPOPNEA_KINDS, Event, events_per_hour
 from apneacheck.model.findings import Figure, Findings, Heatmap, Metric, Series
 from apneacheck.model.night import Device, Night, Reference
-from apneacheck.model.problems import InputError, NotAssessable, collect_notes, note
+from apneacheck.model.problems import InputError, NotAssessable, collect_notes, gist_of, note
 from apneacheck.model.signals import AIRFLOW_ROLES, ROLES, Segment, Signal, Signals
 from apneacheck.model.source import Source
 from apneacheck.model.spans import Span, Spans, find_runs
@@ -73,6 +73,7 @@ __all__ = [
     "collect_notes",
     "events_per_hour",
     "find_runs",
+    "gist_of",
     "hookimpl",
     "list_nights",
     "locate_recordings",

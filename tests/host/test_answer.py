@@ -58,7 +58,7 @@ def test_a_partial_night_says_how_partial():
 def test_an_average_does_not_hide_a_bad_night():
     pooled = pool_answers([night(8)] * 13 + [night(8, periodic=120)])
     assert pooled.answer == "holds"
-    assert "On 1 of the 14 checked nights, it leaves out events." in pooled.reason
+    assert "left out enough events to matter on 1 of the 14 nights" in pooled.reason
     assert pooled.nights == {"holds": 13, "leaves out events": 1}
 
 

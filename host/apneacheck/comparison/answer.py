@@ -128,11 +128,15 @@ def pool_answers(answers: Iterable[Answer]) -> Answer:
             nights=nights,
         )
     )
-    alarms: tuple[Word, ...] = ("leaves out events", "counts too many")
+    alarms: dict[Word, str] = {
+        "leaves out events": "left out enough events to matter",
+        "counts too many": "counted too many events",
+    }
     others = [
-        f"On {nights[word]} of the {len(checked)} checked nights, it {word}."
-        for word in alarms
-        if nights[word]
+        f"Night by night, the machine {what} on {nights[word]} of the "
+        f"{len(checked)} nights that we checked."
+        for word, what in alarms.items()
+        if nights[word] and checked[1:]
     ]
     return replace(pooled, reason=" ".join([pooled.reason, *others]))
 

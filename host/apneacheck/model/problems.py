@@ -1,5 +1,6 @@
 """How readers and detectors say that something is wrong."""
 
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -65,6 +66,22 @@ def collect_notes() -> Iterator[list[Note]]:
         yield notes
     finally:
         _notes.reset(token)
+
+
+def gist_of(text: str) -> str:
+    """Tell which notes say the same thing, so that it can be shown once.
+
+    Args:
+        text: A note, or an event's reason.
+
+    Returns:
+        A key that is equal for texts which differ only in a file's name or in their figures.
+
+    Example:
+        >>> gist_of("a.edf lacks 3 records.") == gist_of("b.edf lacks 12 records.")
+        True
+    """
+    return re.sub(r"\S+\.\w{2,4}\b|\d+(\.\d+)?", "#", text)
 
 
 def describe_error(error: BaseException) -> str:

@@ -50,8 +50,9 @@ def _proxy(events: Sequence[Event]) -> str:
     used = {event.details.get("confirmed_by") for event in events if event.in_ahi}
     if not used & {"periodic_breathing", "recovery_breath", "deep_fall"}:
         return ""
-    depth = "their depth, " if "deep_fall" in used else ""
+    depth = "a very deep dip, " if "deep_fall" in used else ""
     return (
-        f"Includes dips confirmed only by {depth}periodic breathing or a large recovery breath, "
-        "a proxy for a fall in oxygen or an arousal."
+        "A sleep lab counts a dip only if a fall in oxygen or a brief waking follows; where we "
+        f"saw neither, we used a proxy (a stand-in): {depth}periodic breathing, or a large "
+        "breath that ends the dip."
     )

@@ -76,10 +76,10 @@ def night_metrics(
             "periodic_minutes",
             60 * (periodic & scored).hours,
             "min",
-            label="Time in regular runs of dips or pauses (periodic breathing)",
+            label="Periodic breathing (regular runs of dips or pauses)",
         ),
         Metric("hours", scored.hours, "h", label=f"Hours of {basis} that could be judged"),
-        Metric("basis", basis, label="Indices are per hour of"),
+        Metric("basis", basis, label="These rates are per hour of"),
         *(
             _part_ahi(name, label, moments, scored & spans)
             for name, label, spans in _parts(night, oximetry)
@@ -100,7 +100,13 @@ def _type_metrics(
         yield Metric(f"{name}_index", value, "/h", label=f"{name.title()} apneas", note=both)
     central = sum(event.kind == "central_apnea" for event in typed)
     share = 100 * central / len(typed) if typed else None
-    yield Metric("central_share", share, "%", label="Central share of typed apneas", note=note)
+    yield Metric(
+        "central_share",
+        share,
+        "%",
+        label="Central share of the apneas with a known type",
+        note=note,
+    )
 
 
 def _parts(night: Night, oximetry: Spans) -> Iterator[tuple[str, str, Spans]]:

@@ -45,7 +45,7 @@ def check_flag(flag: Event, breathing: Breathing, habits: Habits) -> CheckedFlag
     if fall >= needed:
         if is_apnea and abs(windows[calmest].mean()) > STILL_MOVING * normal:
             return CheckedFlag(flag, None, "air kept moving evenly: a long breath out, or a leak")
-        return CheckedFlag(flag, True, f"airflow fell by {fell}")
+        return CheckedFlag(flag, True, f"airflow fell by {fell} or longer")
     if not usable[under].all():
         return hidden
     if fall >= needed - TOO_CLOSE:

@@ -15,6 +15,7 @@ from flask import Blueprint, Response, abort, render_template, request
 
 from apneacheck import InputError
 from apneacheck_plugins.app import tasks
+from apneacheck_plugins.app.advice import page_without_options
 from apneacheck_plugins.app.folders import list_folder, show_folder
 from apneacheck_plugins.app.job import Job
 from apneacheck_plugins.app.memory import PERIODS, Choices, Storage
@@ -27,7 +28,7 @@ _ASSETS = {
     **{file.name: file for file in (_PLUGINS / "app" / "web").iterdir()},
 }
 _TYPES = MimeTypes()  # Python's own table: Windows' registry can call a script plain text.
-_BODY = re.compile(rb"</head>\s*<body[^>]*>")
+_BODY = re.compile(r"</head>\s*<body[^>]*>")
 
 Json = dict[str, Any]
 
@@ -74,8 +75,9 @@ class Routes:
         except OSError:
             abort(404)
         if name.endswith(".html"):
-            bar = self._bar("/".join(PurePosixPath(name).parts[:2])).encode()
-            content = _BODY.sub(lambda body: body[0] + bar, content, count=1)
+            bar = self._bar("/".join(PurePosixPath(name).parts[:2]))
+            page = page_without_options(content.decode(errors="replace"))
+            content = _BODY.sub(lambda body: body[0] + bar, page, count=1).encode()
         return _file(name, content)
 
     def oscar(self, folder: str) -> str:

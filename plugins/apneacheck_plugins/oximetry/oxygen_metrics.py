@@ -31,13 +31,14 @@ def summarise(context: Context) -> Findings:
     readings = _values(spo2, counted)
     deep = sum(_detail(dip, "depth") >= 4 for dip in dips)
     low = readings < LOW
+    is_own = bool(night.device or not night.airflow)  # A lab's oximeter comes with no app.
     metrics = [
         Metric(
             "odi3",
             len(dips) / counted.hours,
             "/h",
             label="Oxygen dips of 3 points or more (ODI 3%)",
-            note=f"Per hour of {period_name} with a reading. {UNLIKE_APPS}",
+            note=f"Per hour of {period_name} with a reading. {UNLIKE_APPS * is_own}".strip(),
         ),
         Metric(
             "odi4", deep / counted.hours, "/h", label="Oxygen dips of 4 points or more (ODI 4%)"

@@ -68,7 +68,7 @@ def _observed(central: Spans, untyped: Spans, time: Spans, rules: RecRules, note
     chance = 1 / time.hours if time.hours < NAP_HOURS else 0
     firm = rules.observed_class(cai - chance) == rules.observed_class(most + chance)
     if doubtful:
-        note += f" With the {doubtful} apneas of uncertain type it would be {most:.1f}."
+        note += f" With those of uncertain type ({doubtful}) it would be {most:.1f}."
     return Findings(
         metrics=[
             Metric(
@@ -81,9 +81,10 @@ def _observed(central: Spans, untyped: Spans, time: Spans, rules: RecRules, note
             Metric(
                 "class",
                 rules.observed_class(cai) if firm else None,
-                label="Central apneas an hour on CPAP, class",
-                note=f"The study took above {rules.residual_above:g} as residual central events "
-                f"and under {rules.success_below:g} as success.{_if_short(time)}",
+                label="Range of central apneas per hour on CPAP",
+                note=f"The research behind this analysis compared people above "
+                f"{rules.residual_above:g} with people under {rules.success_below:g}."
+                + _if_short(time),
             ),
         ],
         figures=[_hour_by_hour(starts, time, rules)],
@@ -104,7 +105,12 @@ def _forecast(found: Envelopes, time: Spans, rules: RecRules) -> Findings:
             "17% or 3/h had residual central events on their first CPAP night, against about 10% "
             f"of all.{_if_short(time)}",
         ),
-        Metric("diagnostic_similarity", similarity, "%", label="Similarity without CPAP"),
+        Metric(
+            "diagnostic_similarity",
+            similarity,
+            "%",
+            label="Time in look-alike cycles (similarity) without CPAP",
+        ),
         Metric("diagnostic_cai", cai, "/h", label="Central apneas without CPAP"),
         Metric("diagnostic_cahi", cahi, "/h", label="Central apneas and hypopneas without CPAP"),
     ]
@@ -170,7 +176,7 @@ def _hour_by_hour(starts: Floats, time: Spans, rules: RecRules) -> Figure:
     used = np.array([(time & Spans.of([(a, a + 3600)])).hours > 0 for a in edges[:-1]])
     return Figure(
         title="Central apneas on CPAP, hour by hour",
-        caption="The class goes by the average of the whole night; a single hour often lies "
+        caption="The range goes by the average of the whole night; a single hour often lies "
         "above the lines.",
         layers=[
             Series(

@@ -16,7 +16,7 @@ def apneacheck_detectors() -> list[Detector]:
         Detector(
             name="self_similarity",
             run=_run,
-            title="Periodic breathing",
+            title="Look-alike cycles of breathing",
             about="When the body's control of breathing overshoots, breaths swell and fade in "
             "cycles that look alike. This measures how much of the night had such cycles, and how "
             "long they were. A few minutes are common while falling asleep, and a narrowed airway "

@@ -31,9 +31,9 @@ def describe_night(context: Context) -> Findings:
             f"percent{suffix}",
             found.percent(found.similar, part),
             "%",
-            label=f"Time in like cycles (similarity){words}",
-            note=f"Share of {found.basis} with a similarity above {found.rules.high_similarity:g}."
-            + source,
+            label=f"Time in cycles that look alike (similarity){words}",
+            note=f"The share of the {found.basis} in which a swell of breathing resembles its "
+            f"neighbours, by over {found.rules.high_similarity:g} on a scale up to 1.{source}",
         )
         for suffix, words, part in parts_of(found, context.night)
     ]
@@ -41,8 +41,8 @@ def describe_night(context: Context) -> Findings:
         "percent_with_bursts",
         found.percent(found.similar_or_bursts, found.judged),
         "%",
-        label="The same with abrupt or brief bursts",
-        note=f"By convolution alone, as published. It takes in regular obstructive apneas.{source}",
+        label="The same, if abrupt or brief bursts of breathing count too",
+        note=f"This is the published measure. It includes regular obstructive apneas.{source}",
     )
     periodic = [
         *_periodic_time(episodes, context.settings, source),
@@ -67,7 +67,7 @@ def _event(episode: Episode, *, adapted: bool) -> Event:
         start,
         end - start,
         "periodic_breathing",
-        reason=f"{episode.cycles} like cycles of about {episode.cycle_s:.0f} s"
+        reason=f"{episode.cycles} similar cycles of about {episode.cycle_s:.0f} s"
         + shape[episode.flow_limited]
         + (", judged from flow in place of effort belts" if adapted else ""),
         details={
@@ -93,15 +93,16 @@ def _periodic_time(episodes: Sequence[Episode], rules: PeriodicRules, source: st
             "periodic_minutes",
             minutes(True, False, None),
             "min",
-            label="Periodic breathing",
-            note=f"{rules.min_cycles} or more like cycles in a row.{source}",
+            label="Time in unbroken runs of such cycles",
+            note=f"A run has {rules.min_cycles} or more cycles that look alike. The sleep-lab rule "
+            f"finds periodic breathing from its dips instead, so its minutes can differ.{source}",
         ),
         *(
             Metric(
                 f"periodic_{name}_minutes",
                 None if shape_unknown else minutes(limited),
                 "min",
-                label=f"Periodic breathing {word} flow limitation",
+                label=f"Of that, time {word} flattened breaths (flow limitation)",
                 note=note,
             )
             for name, word, limited in (("limited", "with", True), ("unlimited", "without", False))
@@ -163,7 +164,9 @@ def _figure(found: Envelopes, source: str) -> Figure:
         f"or brief. Steady breathing has no "
         f"swells, and so no points.{source}",
         layers=[
-            Series("Like cycles", middles[counted], clusters.similarity[counted], style="points"),
+            Series(
+                "Similar cycles", middles[counted], clusters.similarity[counted], style="points"
+            ),
             Series("Others", middles[~counted], clusters.similarity[~counted], style="points"),
             Series("Threshold", ends, np.full(2, limit)),
         ],

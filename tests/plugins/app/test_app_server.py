@@ -139,3 +139,12 @@ def test_without_a_file_manager_the_folder_is_named(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     with pytest.raises(folders.InputError, match=re.escape(f"You find it at {tmp_path}")):
         folders.show_folder(tmp_path)
+
+
+def test_notes_in_a_report_name_no_option(app, report):
+    note = "&#34;a&lt;b&#34; is late. If its clock is wrong, correct it with --oximeter-offset."
+    page = f"<head></head><body><span data-note>{note}</span><script>x --yes</script>"
+    (report / "report.html").write_text(page)
+    text = app.send("results/a/b/report.html").text
+    assert "a&lt;b&quot; is late. If its clock is wrong, set the oximeter" in text
+    assert "<script>x --yes</script>" in text

@@ -46,14 +46,14 @@ def test_a_real_change_is_found(nights, factor, least):
     assert share_claimed(cards, nights) >= least
 
 
-@pytest.mark.parametrize("nights", [3, 7, 30])
+@pytest.mark.parametrize("nights", [5, 7, 30])
 def test_the_interval_holds_the_true_average(nights):
     intervals = map(interval_of_mean, simulated_cards(nights, 0.3, 5, 0.7))
     assert 0.9 <= np.mean([low <= 5 <= high for low, high in intervals]) < 0.99
 
 
 def test_nights_that_do_not_vary():
-    assert interval_of_mean([0, 0, 0]) is interval_of_mean([1, 2]) is None
+    assert interval_of_mean([0] * 5) is interval_of_mean([3, 29, 11, 2]) is None
     assert not exceeds_usual_difference([0] * 5, [0] * 5)
     assert not exceeds_usual_difference([0.7] * 5, [0.7] * 7)
 

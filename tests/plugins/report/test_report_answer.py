@@ -85,7 +85,10 @@ def test_an_average_does_not_hide_a_night_with_an_alarm():
     nights = [make_night(day, flags=MANY[:10] if day == 2 else MANY[:40]) for day in range(20)]
     page = report_of(nights, audited(MANY[:40]))["report.html"]
     assert "holds on average, but not on every night" in first_screen(page)
-    assert "See 3 Mar 2024" in first_screen(page)
+    assert (
+        "on 1 of the 20 nights that we checked. That was the night of 3 Mar 2024"
+        in first_screen(page)
+    )
 
 
 def test_a_low_average_with_a_high_night_gets_no_tick():
@@ -116,12 +119,16 @@ def test_incomplete_flags_are_explained_once_with_the_remedy():
     assert not re.search("did not flag|counted nothing|none without a flag", text_of(page))
 
 
-def test_a_count_that_is_too_low_says_so_beside_the_figure(page_of):
+@pytest.mark.parametrize(
+    ("scored", "doubt"),
+    [(MANY, "is probably too low"), ((), "is above the scorer's, but may still be too low")],
+)
+def test_a_count_that_is_too_low_says_so_beside_the_figure(page_of, scored, doubt):
     found = Findings(
         metrics=[Metric("ahi", 2, note="Oxygen fell far more often.")], caveats=["too low"]
     )
-    page = page_of(make_night(device=None), [stranger(found, headlines=("ahi",))])
-    said = "2.0 events per hour* Our count is probably too low."
+    page = page_of(make_night(flags=scored, device=None), [stranger(found, headlines=("ahi",))])
+    said = f"2.0 events per hour* Our count {doubt}."
     assert said in first_screen(page)
     assert b'<p class="warning">* Oxygen fell far more often.' in page
     assert text_of(page).count("Oxygen fell") == 1
@@ -141,14 +148,14 @@ def test_one_good_night_does_not_vouch_for_a_year_of_high_ones():
 
 def test_an_answer_from_few_of_the_nights_says_so_in_its_headline():
     nights = [*(summary_day(day, 2.0) for day in range(9)), make_night(9, flags=FEW)]
-    assert "holds on the 1 night that we could check" in overview(nights, audited(FEW))
+    assert "holds on the one night that we could check" in overview(nights, audited(FEW))
 
 
 def test_cannot_tell_does_not_hide_that_both_figures_are_high(page_of):
     night = make_night(flags=MANY[:24])
     text = first_screen(page_of(night, audited(range(4, 204), evidence="recovery")))
     assert "We cannot tell" in text
-    assert "neither is under 5" in text
+    assert "Both are above the range" in text
 
 
 @pytest.mark.parametrize(
@@ -158,3 +165,61 @@ def test_periodic_breathing_is_told_with_or_without_flow_limitation(part, said):
     metrics = [Metric("periodic_minutes", 90), Metric(f"periodic_{part}_minutes", 60)]
     method = replace(stranger(Findings(metrics=metrics)), name="self_similarity")
     assert said in overview([make_night()], [*audited(MANY, evidence="periodic"), method])
+
+
+def with_sleep_lab(change, minutes=FEW):
+    """`change` takes the findings of our count, and returns those to use."""
+    ours, check = audited(minutes)
+    return [replace(ours, run=lambda context: change(ours.run(context), context)), check]
+
+
+def test_a_night_whose_count_is_too_low_gets_no_tick_anywhere():
+    detectors = with_sleep_lab(lambda found, _: replace(found, caveats=["too low"]))
+    text = overview([make_night(flags=FEW)], detectors)
+    assert TICK not in text
+    assert "point to the note on why our count is probably too low" in text
+
+
+def test_a_count_of_part_of_a_night_says_so_though_the_flags_were_not_judged(page_of):
+    start = bedtime()
+    night = make_night(
+        sessions=Spans.of([(start, start + 9 * 3600)]),
+        reference=Reference(source="device", ahi=4.4, complete=False),
+    )
+    assert "Our count covers 4.0 of the 9.0 hours" in first_screen(page_of(night, audited(())))
+
+
+def test_the_notes_on_our_average_come_from_the_nights_in_it():
+    def noted(found, context):
+        note = "Left aside." if context.night.date.day == 1 else "It uses a proxy."
+        return replace(found, metrics=[replace(found.metrics[0], note=note)])
+
+    nights = [make_night(0, reference=Reference(source="device", ahi=1, complete=False))]
+    text = overview(nights + [make_night(day, FEW) for day in (1, 2)], with_sleep_lab(noted))
+    assert "* It uses a proxy. The AHI" in text
+
+
+@pytest.mark.parametrize(("apneas", "is_shown"), [(1, False), (5, True)])
+def test_one_central_apnea_is_no_share_of_100_percent(apneas, is_shown):
+    ours = rule(FEW[:apneas], "aasm", kind="central_apnea")
+    text = overview([make_night()], [ours])
+    assert ("100%" in text) == is_shown
+    assert f"the central ones are {apneas} of our {apneas}" in overview(
+        [make_night()], [ours, audited(())[1]]
+    )
+
+
+def test_research_figures_on_a_card_stay_folded_away():
+    found = Findings(metrics=[Metric("m", 3, label="Loop gain")], caveats=["proxy"])
+    detectors = [*audited(FEW), stranger(found, headlines=("m",))]
+    files = report_of([make_night(flags=FEW)], detectors)
+    for name in ("report.html", *night_pages(files)):
+        assert b"Loop gain" in files[name]
+        assert b"Loop gain" not in re.sub(rb"(?s)<details.*?</details>", b"", files[name])
+
+
+def test_a_difference_from_a_scorer_is_not_called_the_scorers_error():
+    studies = [make_night(day, device=None, recording=f"Study {day}") for day in range(2)]
+    text = overview(studies, [rule(MANY, "aasm")])
+    assert "In 2 studies we count more events than the scorer" in text
+    assert "under-count" not in text

@@ -80,7 +80,7 @@ def test_the_range_and_the_proxy_go_with_the_sleep_lab_figure():
         name="aasm", title="Lab", run=lambda _: Findings(metrics=metrics), headlines=("ahi",)
     )
     text = overview([make_night(flags=TEN)], [rule(TEN), lab])
-    assert "The range is 1.0 (pauses only) to 8.8 (every dip in breathing)" in text
+    assert "from 1.0 with pauses alone to 8.8 with every dip in breathing" in text
     assert text.count("Recovery breaths are a proxy for arousals.") == 1
     assert "An arousal is a brief waking" in text
 
@@ -91,7 +91,7 @@ def test_summary_days_have_no_page_and_stay_out_of_the_averages():
     text = text_of(files["report.html"])
     assert len(night_pages(files)) == 1
     assert "Your machine said 2.5" in text
-    assert "They leave out 30 nights with no recorded airflow" in text
+    assert "They do not include 30 nights with no recorded airflow" in text
     assert text.count("Not checkable 40.0") == 30
     assert "skipped" not in text
 
@@ -108,7 +108,7 @@ def test_weekly_averages_keep_summary_days_apart():
 
 def test_a_card_of_summaries_alone():
     text = overview([summary_day(0, 3.0), summary_day(1, 5.0)], [rule(TEN)])
-    assert "No airflow was recorded, so there is nothing to check" in text
+    assert "no recording of the airflow, so there is nothing to check" in text
     assert "Your machine said 4.0" in text
     assert "We found" not in text
 
@@ -247,7 +247,9 @@ def test_a_note_with_one_nights_figures_is_not_passed_off_as_general():
         return Findings(metrics=[Metric("m", day, note=f"A proxy. It rests on {day} breaths.")])
 
     text = overview(map(make_night, range(3)), [Detector(name="x", run=run, headlines=("m",))])
-    assert "typically 2 (1 to 3 in 3 nights) A proxy. For example, 1 Mar 2024: It rests" in text
+    assert (
+        "typically 2 (from 1 to 3 over 3 nights) A proxy. For example, 1 Mar 2024: It rests" in text
+    )
 
 
 def test_a_night_page_depends_on_no_other_night():
@@ -305,7 +307,7 @@ def test_notes_that_differ_only_in_a_files_name_are_merged():
     scored = [run_chain(make_night(day), []) for day in range(2)]
     run = run_of(replace(s, result=replace(s.result, notes=tuple(notes))) for s in scored)
     text = text_of(apneacheck_writers()[1].summary(run)["report.html"])
-    assert "were kept. (and 5 more like it; 2 nights)" in text
+    assert "were kept. (1 Mar 2024, and 5 more like it)" in text
 
 
 def test_with_few_nights_of_flow_the_trend_opens_on_the_year():

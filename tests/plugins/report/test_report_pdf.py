@@ -35,7 +35,7 @@ def summary(nights, detectors):
 
 def test_two_pages_with_the_answer_the_trend_and_the_events_behind_it():
     detectors = [rule(FLAGS), *audited(range(10, 200, 5), evidence="periodic")]
-    first, second = pages_of(summary([make_night(d, flags=FLAGS) for d in range(3)], detectors))
+    first, second = pages_of(summary([make_night(d, flags=FLAGS) for d in range(5)], detectors))
     for part in ("AHI leaves out events", "What to show your doctor", "Night by night"):
         assert part in first
     assert "not a medical device" in first
@@ -72,8 +72,13 @@ def test_a_crowded_summary_stays_on_its_pages():
 
 def test_proxies_keep_their_label():
     found = Findings(metrics=[Metric("m", 3, "%", label="Unstable sleep", note="a proxy")])
-    pages = pages_of(summary([make_night()], [stranger(found, title="Heart", headlines=("m",))]))
-    assert "Unstable sleep: 3% Heart (uses a proxy). A proxy." in " ".join(pages)
+    detectors = [stranger(found, title="Heart", headlines=("m",))]
+    study, card = (
+        " ".join(pages_of(summary([make_night(device=device)], detectors)))
+        for device in (None, MACHINE)
+    )
+    assert "Unstable sleep: 3% A proxy. From the analysis “Heart (uses a proxy)”." in study
+    assert "Unstable sleep" not in card
 
 
 def test_an_example_shows_its_neighbours_as_counted():

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from apneacheck.cli.terminal.style import console_for, name_of
-from apneacheck.model.problems import Note
+from apneacheck.model.problems import Note, gist_of
 from apneacheck.results.run import Run
 
 MAX_NOTES = 12
@@ -26,19 +26,33 @@ def progress_bar() -> Iterator[Callable[[int, int], None]]:
 
 
 def print_notes(run: Run) -> bool:
-    """Print every failure, then the first notes. Returns whether anything failed."""
-    nights: dict[Note, list[str]] = {note: [] for note in run.notes}
+    """Print every failure, then the first notes, like ones once. Returns whether any failed."""
+    alike: dict[Note, list[tuple[str, str]]] = {}
+    for night, note in _notes_of(run):
+        key = note if note.failed else Note(gist_of(note.text))
+        alike.setdefault(key, []).append((night, note.text))
+    console, failures = console_for(stderr=True), sum(key.failed for key in alike)
+    ordered, shown = sorted(alike, key=lambda key: not key.failed), failures + MAX_NOTES
+    for key in ordered[:shown]:
+        label, style = ("Failed", "red") if key.failed else ("Note", "")
+        console.print(label + _told_once(alike[key]), style=style, soft_wrap=True)
+    if ordered[shown:]:
+        console.print(f"And {len(ordered) - shown} more notes: see the report or nights.csv.")
+    return bool(failures)
+
+
+def _notes_of(run: Run) -> Iterator[tuple[str, Note]]:
+    yield from (("", note) for note in run.notes)
     for result in run:
         failures = (Note(text, failed=True) for text in result.failures)
-        for note in dict.fromkeys([*result.notes, *failures]):
-            nights.setdefault(note, []).append(name_of(result))
-    console = console_for(stderr=True)
-    ordered = sorted(nights.items(), key=lambda item: not item[0].failed)
-    shown = MAX_NOTES + sum(note.failed for note in nights)
-    for note, dates in ordered[:shown]:
-        when = f" ({dates[0] if len(dates) == 1 else f'{len(dates)} nights'})" if dates else ""
-        label, style = ("Failed", "red") if note.failed else ("Note", "")
-        console.print(f"{label}{when}: {note.text}", style=style, soft_wrap=True)
-    if len(ordered) > shown:
-        console.print(f"And {len(ordered) - shown} more notes: see the report or nights.csv.")
-    return any(note.failed for note in nights)
+        yield from ((name_of(result), note) for note in dict.fromkeys([*result.notes, *failures]))
+
+
+def _told_once(notes: list[tuple[str, str]]) -> str:
+    """`notes` are the night, if any, and the text. Where the texts differ, the first one stands."""
+    (where, text), nights = notes[0], [night for night, _ in notes if night]
+    if any(other != text for _, other in notes):
+        text += f" (And {len(notes) - 1} more like it.)"
+    elif nights:
+        where = f"{len(nights)} nights" if nights[1:] else nights[0]
+    return f" ({where}): {text}" if where else f": {text}"

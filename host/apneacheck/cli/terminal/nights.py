@@ -21,6 +21,11 @@ HEADLINES = {
     "counts too many": "Your machine counts too many events.",
     "cannot tell": "We cannot tell whether your machine's AHI is right.",
 }
+# A difference from a scorer may be our own error, so these words blame nobody.
+AGAINST_SCORER = {
+    "machine may under-count": "we count more",
+    "machine may over-count": "we count fewer",
+}
 
 
 def print_nights(run: Run) -> None:
@@ -45,10 +50,10 @@ def print_nights(run: Run) -> None:
             lines.append(_nights_table(machine, scored))
         lines += [*_without_ahi(results), *_caveats(results)]
         if len(indices) > len(results):
-            summaries = len(set(indices) - with_flow) if machine else 0
-            uncheckable = f", with {summaries} that have no flow to check" if summaries else ""
+            bare = len(set(indices) - with_flow) if machine else 0
+            rest = f", including the {bare} with no airflow to check" if bare else ""
             lines.append(
-                f"Shown: {len(results)} of {len(indices)}. nights.csv has all{uncheckable}."
+                f"The table shows {len(results)} of {len(indices)}. nights.csv has them all{rest}."
             )
         if machine:
             lines += ["", *_answer(pool_answers(answers[machine]))]
@@ -111,8 +116,11 @@ def _outcomes(result: NightResult, names: Iterable[str]) -> list[Outcome]:
 
 def _our_ahi(result: NightResult, name: str) -> str:
     ahi = result.metric(name, "ahi")
-    too_low = ahi is not None and "too low" in result.outcomes[name].caveats
-    return f"{number(ahi)} (probably too low)" if too_low else number(ahi)
+    if not isinstance(ahi, float | int) or "too low" not in result.outcomes[name].caveats:
+        return number(ahi)
+    scorers = result.reference.ahi if result.reference and not result.device else None
+    is_above = scorers is not None and ahi > scorers
+    return f"{number(ahi)} ({'may still be' if is_above else 'probably'} too low)"
 
 
 def _word(result: NightResult) -> str:
@@ -120,14 +128,19 @@ def _word(result: NightResult) -> str:
     if not result.flow_hours:
         return "no airflow to check"
     in_part = answer.answer != "cannot tell" and answer.hours < WELL_CHECKED * answer.hours_used
-    return f"{answer.answer} (in part)" if in_part else answer.answer
+    word = f"{answer.answer} (in part)" if in_part else answer.answer
+    return f"{word}, but is not low" if _holds_but_high(answer) else word
+
+
+def _holds_but_high(answer: Answer) -> bool:
+    return answer.answer == "holds" and round(answer.machine_ahi or 0, 1) >= BANDS[0]
 
 
 def _verdict(result: NightResult) -> str:
-    answer, reason = verdict_of(result)
     if not result.comparison:
-        return reason.partition(":")[0]
-    return answer if partial_share(result) is None else f"{answer} (in part)"
+        return verdict_of(result)[1].partition(":")[0]
+    answer = result.comparison.verdict.answer
+    return AGAINST_SCORER.get(answer, answer) + " (in part)" * (partial_share(result) is not None)
 
 
 def _without_ahi(results: list[NightResult]) -> Iterator[str]:
@@ -163,19 +176,21 @@ def _answer(answer: Answer) -> Iterator[str]:
     yield HEADLINES[answer.answer]
     if answer.ahi_range:
         low, high = answer.ahi_range
+        is_average = sum(answer.nights.values()) > 1
         yield (
-            f"The machine reports {number(answer.machine_ahi)} and we count {number(answer.ahi)} "
+            f"{'On average over the nights that we could check, the' if is_average else 'The'} "
+            f"machine reports {number(answer.machine_ahi)} and we count {number(answer.ahi)} "
             f"(from {low:.1f} for apneas alone to {high:.1f} with every dip in breathing)."
         )
     yield answer.reason
-    if answer.answer == "holds" and (answer.machine_ahi or 0) >= BANDS[0]:
+    if _holds_but_high(answer):
         yield "This means that the figure can be trusted. It does not mean that it is low."
 
 
 def _against_scorer(overall: Pooled) -> str:
-    counts = overall.agreement
+    counts, verdict = overall.agreement, overall.verdict
     return (
-        f"Overall: {overall.verdict.words('annotations')} ({overall.verdict.reason}).\n"
+        f"Overall: {AGAINST_SCORER.get(verdict.answer, verdict.answer)} ({verdict.reason}).\n"
         f"Events in {overall.hours:.1f} hours: both found {counts.both}, "
         f"only the scorer {counts.reference_only}, only apneacheck {counts.found_only}."
     )

@@ -8,23 +8,24 @@ from typing import NamedTuple
 from apneacheck_plugins.report.content import phrasing
 from apneacheck_plugins.report.content.digest import Group
 from apneacheck_plugins.report.content.night_statistics import (
-    LEAST_FOR_CHANGE,
+    LEAST_NIGHTS,
     exceeds_usual_difference,
     interval_of_mean,
 )
 from apneacheck_plugins.report.content.rows import (
     NORMAL_BELOW,
     WHOLE_NIGHT_HOURS,
+    Apneas,
     Row,
     describe_change,
 )
 
 NIGHTS_EACH_SIDE = 60  # Nights further from the change differ for too many other reasons.
 HOW_TO_READ = (
-    "Each night of 2 hours or more counts alike here. The range under an AHI is where its average "
-    "over many nights probably lies (95%). It needs 3 nights, and is very wide until there are "
-    "more. The central share is the part of our apneas in which the airway was open. Only the "
-    "settings that are listed are compared."
+    "In this table every night of 2 hours or more has the same weight, so its averages can differ "
+    f"from the two main figures. With {LEAST_NIGHTS} nights or more, the range under an AHI says "
+    "where its long-term average probably lies (a 95% interval). The central share is the part of "
+    "our apneas in which the airway was open. Only the settings that are listed are compared."
 )
 
 
@@ -53,9 +54,9 @@ _NOTHING = Cell("\N{EN DASH}")
 
 def across_nights(group: Group) -> AcrossNights | None:
     known = [row for row in group.rows if row.settings]
-    if not known[1:]:
-        return None
     stretches = [list(rows) for _, rows in groupby(known, key=lambda row: row.settings)]
+    if not stretches[1:] and len(known) < LEAST_NIGHTS:  # It would only repeat the two figures.
+        return None
     sets: dict[frozenset[tuple[str, str]], list[Row]] = {}
     for row in known:
         sets.setdefault(frozenset(row.settings.items()), []).append(row)
@@ -68,15 +69,14 @@ def _settings_row(group: Group, rows: Sequence[Row]) -> SettingsRow:
     checked = [row for row in rows if (row.scored_hours or 0) >= WHOLE_NIGHT_HOURS]
     central = sum(row.our_apneas.central for row in rows)
     typed = sum(row.our_apneas.typed for row in rows)
+    share = Apneas(central, typed).central_percent
     periodic = [row.answer.periodic_minutes for row in checked if row.answer.ahi is not None]
     leaks = [row.leak for row in rows if row.leak is not None]
     cells = [
         Cell(f"{len(rows):,}", f"{len(checked):,} checked" if len(checked) < len(rows) else ""),
         _ahi_cell(_machines(rows)),
         _ahi_cell(_ours(group, rows)),
-        Cell(phrasing.percent(central / typed), f"of {phrasing.count(typed, 'apnea')}")
-        if typed
-        else _NOTHING,
+        _NOTHING if share is None else Cell(f"{share:.0f}%", f"of {typed:,} apneas"),
         Cell(f"{fmean(periodic):.0f}", "minutes a night") if periodic else _NOTHING,
         Cell(phrasing.tenths(median(leaks)), "L/min") if leaks else _NOTHING,
     ]
@@ -107,12 +107,12 @@ def _latest_change(group: Group, before: Sequence[Row], after: Sequence[Row]) ->
     when = f"The latest change was on {phrasing.day(after[0].date)}: {what}."
     sides = before[-NIGHTS_EACH_SIDE:], after[:NIGHTS_EACH_SIDE]
     whose, (old, new) = "Our AHI", (_ours(group, rows) for rows in sides)
-    if min(len(old), len(new)) < LEAST_FOR_CHANGE:
+    if min(len(old), len(new)) < LEAST_NIGHTS:
         whose, (old, new) = "The machine's own AHI", map(_machines, sides)
-    if min(len(old), len(new)) < LEAST_FOR_CHANGE:
+    if min(len(old), len(new)) < LEAST_NIGHTS:
         return (
             "There are too few nights to judge the latest change of settings",
-            f"{when} Judging it takes {LEAST_FOR_CHANGE} nights before it and {LEAST_FOR_CHANGE} "
+            f"{when} Judging it takes {LEAST_NIGHTS} nights before it and {LEAST_NIGHTS} "
             f"after it, with no other change. We have {len(old)} before and {len(new)} after.",
         )
     was, now = fmean(old), fmean(new)

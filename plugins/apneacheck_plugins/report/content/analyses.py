@@ -7,7 +7,13 @@ from typing import NamedTuple
 
 from apneacheck import Figure, Metric, NightResult, Outcome, ScoredNight
 from apneacheck_plugins.report.content.digest import Group
-from apneacheck_plugins.report.content.phrasing import amount, is_finding, warning_for
+from apneacheck_plugins.report.content.phrasing import (
+    amount,
+    is_finding,
+    label_of,
+    sentences,
+    warning_for,
+)
 from apneacheck_plugins.report.content.rows import MAKERS_RULE
 
 METRICS_IN_SIGHT = 4
@@ -61,6 +67,21 @@ def why_folded(result: NightResult, name: str) -> str:
     return warning_for(outcome.caveats) if result.device and not counts else ""
 
 
+def further_figures(group: Group) -> list[tuple[str, str]]:
+    """For the PDF: the other detectors' leading figures, each with its caveat and its source."""
+    return [
+        (
+            f"{label_of(metric)}: {typical(group, name, metric)}",
+            sentences([*analysis.caveat(metric.name), f"from the analysis “{analysis.heading}”"]),
+        )
+        for name in group.in_reading_order
+        if not group.is_aside(name)
+        for analysis in [group.analyses[name]]
+        for metric in analysis.further_metrics
+        if analysis.known[metric.name]
+    ]
+
+
 def typical(group: Group, detector: str, metric: Metric) -> str:
     """A headline figure over all nights: the median and range, or how often each answer came."""
     key = (detector, metric.name)
@@ -71,5 +92,5 @@ def typical(group: Group, detector: str, metric: Metric) -> str:
     if not numbers or amount(min(numbers)) == amount(max(numbers)):
         answers = Counter(amount(value, metric.unit) for value in values).most_common(4)
         return ", ".join(f"{answer} ({group.nights(times)})" for answer, times in answers)
-    spread = f"{amount(min(numbers))} to {amount(max(numbers))} in {group.nights(len(numbers))}"
-    return f"typically {amount(median(numbers), metric.unit)} ({spread})"
+    spread = f"{amount(min(numbers))} to {amount(max(numbers))} over {group.nights(len(numbers))}"
+    return f"typically {amount(median(numbers), metric.unit)} (from {spread})"

@@ -16,8 +16,10 @@ from apneacheck_plugins.report.content.phrasing import (
     tenths,
 )
 from apneacheck_plugins.report.content.rows import (
+    AGAINST_SCORER,
     ALARMS,
     TONES,
+    WHOLE_NIGHT_HOURS,
     Badge,
     Row,
     is_low,
@@ -44,6 +46,7 @@ SCORER_HEADLINES = {
     "unsure": "We cannot tell whether our count agrees with the scorer's",
 }
 MANY_EVENTS = 20
+MOST_NAMED = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,21 +65,34 @@ class Opening:
     agreement: Agreement | None
     confusion: Counter[tuple[str, str]]
 
+    @property
+    def exceptions_intro(self) -> str:
+        """The words before the dates of `named_exceptions`."""
+        if self.exceptions[MOST_NAMED:]:
+            return "The latest were the nights of"
+        return "Those were the nights of" if self.exceptions[1:] else "That was the night of"
+
+    @property
+    def named_exceptions(self) -> Sequence[Row]:
+        return self.exceptions[-MOST_NAMED:]
+
 
 def opening_of(group: Group) -> Opening:
     pooled = pool(row.comparison for row in group.compared)
     tiles = two_figures(group)
-    exceptions = [row for row in group.rows if group.rows[1:] and row.answer.answer in ALARMS]
+    exceptions = [row for row in group.rows if group.checked[1:] and row.answer.answer in ALARMS]
     meaning, certainty = None, ""
     if group.is_machine:
         headline, finding = _machine_headline(group, exceptions), _machine_finding(group)
         has_exceptions = bool(exceptions) and group.answer.answer not in ALARMS
-        meaning = meaning_of(group.answer, has_exceptions=has_exceptions)
+        meaning = meaning_of(
+            group.answer, has_exceptions=has_exceptions, is_too_low=_is_too_low(group)
+        )
     elif group.compared:
         tone = TONES.get(pooled.verdict.answer, "unsure")
         is_high = tone == "agrees" and not is_low(*(tile.value for tile in tiles))
         headline = Badge(SCORER_HEADLINES[tone], "neutral" if is_high else tone)
-        finding = _study_finding(pooled.agreement, pooled.hours, headline.tone)
+        finding = _study_finding(group, pooled.agreement, pooled.hours, headline.tone)
         certainty = _certainty(pooled.verdict)
     else:
         headline, finding = _without_scorer(group)
@@ -84,7 +100,7 @@ def opening_of(group: Group) -> Opening:
         headline=headline,
         finding=finding,
         certainty=certainty,
-        coverage=sentences([_coverage(group), _hours_checked(group.answer)]),
+        coverage=sentences([_coverage(group), _hours_checked(group)]),
         exceptions=exceptions,
         tiles=tiles,
         meaning=meaning,
@@ -105,14 +121,19 @@ def _machine_headline(group: Group, exceptions: Sequence[Row]) -> Badge:
     if are_others_high or is_part(answer.hours, answer.hours_used):
         return Badge(f"{holds} in the part that we could check{_if_not_low(answer)}", "neutral")
     if 2 * len(group.checked) < len(group.rows):
-        holds += f" on the {group.nights(len(group.checked))} that we could check"
+        nights = group.nights(len(group.checked)) if group.checked[1:] else "one night"
+        holds += f" on the {nights} that we could check"
     if not_low := _if_not_low(answer):
         return Badge(holds + not_low, "neutral")
-    if any(group.our_rule in row.too_low for row in group.basis):
+    if _is_too_low(group):
         return Badge(f"{holds}, as far as we can see", "neutral")
     if bad_night(group):
         return Badge(f"{holds}, and it is low on average", "neutral")
     return Badge(f"{holds}, and it is low", "agrees")
+
+
+def _is_too_low(group: Group) -> bool:
+    return any(group.our_rule in row.too_low for row in group.basis)
 
 
 def _if_not_low(answer: Answer) -> str:
@@ -126,16 +147,17 @@ def _machine_finding(group: Group) -> str:
     if not has_run and any(map(group.is_scored, group.rows)):
         return "The check of the machine's flags was left out of this run, or could not be made."
     if not any(row.flow_hours for row in group.rows):
-        return "No airflow was recorded, so there is nothing to check."
+        return "The files hold no recording of the airflow, so there is nothing to check."
     # A reader's note on incomplete flags has the same reason, and may add a remedy.
     why = "" if group.rows[1:] else group.why_incomplete
     notes = (remark.text for remark in group.notes.values() if why and why in remark.text)
     return next(notes, group.answer.reason)
 
 
-def _study_finding(counts: Agreement, checked: float, tone: str) -> str:
+def _study_finding(group: Group, counts: Agreement, checked: float, tone: str) -> str:
     theirs, ours = counts.both + counts.reference_only, counts.both + counts.found_only
-    where = f"In the {hours(checked)} that we could check"
+    is_sleep = all(row.values.get((group.our_rule, "basis")) == "sleep" for row in group.compared)
+    where = f"In the {hours(checked)}{' of sleep' * is_sleep} that we could check"
     if not checked:
         return "The airflow was too poor, or too short, to check any of it."
     if not theirs + ours:
@@ -197,19 +219,24 @@ def _coverage(group: Group) -> str:
         left = [
             f"{group.nights(number)} with {lack}" for lack, number in lacks.items() if number > 0
         ]
-        parts.append(f"they leave out {' and '.join(left)}")
+        parts.append(f"they do not include {' or '.join(left)}")
     elif rest:
         lack = "that we could not compare" if group.compared else "that could not be scored"
         parts[0] += f", without {rest:,} {lack if group.is_scored(basis[0]) else 'with no AHI'}"
     tones = Counter(row.badge.tone for row in group.compared if basis[1:] and not group.is_machine)
-    for tone, word in (("under", "under-count"), ("over", "over-count")):
+    for tone, words in AGAINST_SCORER.items():
         if tones[tone]:
-            parts.append(f"in {group.nights(tones[tone])} the scorer may {word}")
+            parts.append(f"in {group.nights(tones[tone])} {words} events than the scorer")
     return sentences(parts)
 
 
-def _hours_checked(answer: Answer) -> str:
-    """Where much more went unchecked, the answer's own reason says so."""
-    if is_part(answer.hours, answer.hours_used) or answer.hours >= NEARLY_ALL * answer.hours_used:
+def _hours_checked(group: Group) -> str:
+    """Our count knows nothing of the other hours, in which the machine's events may lie."""
+    checked = sum(row.scored_hours or 0 for row in group.basis if group.is_scored(row))
+    used = sum(row.hours or 0 for row in group.basis)
+    is_said = group.answer.hours >= WHOLE_NIGHT_HOURS and is_part(
+        checked, used
+    )  # By the answer's reason.
+    if not group.is_machine or is_said or not 0 < checked < NEARLY_ALL * used:
         return ""
-    return f"we could check {tenths(answer.hours)} of the {hours(answer.hours_used)} of use"
+    return f"our count covers {tenths(checked)} of the {tenths(used)} hours of use"

@@ -24,7 +24,7 @@ EVIDENCE = {
     "apnea": "a pause in breathing",
     "oxygen": "a dip in breathing that was followed by a fall in oxygen",
     "periodic": "a dip within periodic breathing, which swells and fades in cycles",
-    "recovery": "a dip known only by the large breath that ended it, which is weak evidence",
+    "recovery": "a dip known only by a proxy, the large breath that ended it (weak evidence)",
 }
 _FLAG_SORTS: dict[bool | None, Sort] = {True: "borne out", False: "refuted", None: "unjudged"}
 
@@ -56,6 +56,8 @@ class Case(NamedTuple):
         if self.sort == "retyped" and self.theirs:
             named = look_of(self.theirs.kind).name.lower()
             return f"Different type: {named} for the {other}, {what} for us"
+        if self.evidence == "recovery":
+            return f"The machine did not flag this, and our evidence is weak: {what}"
         return {
             "left out": f"The machine did not flag this: {what}",
             "refuted": f"The airflow does not bear out this flag: {what}",

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from apneacheck import Answer
 from apneacheck_plugins.report.content.digest import Group
 from apneacheck_plugins.report.content.phrasing import amount, capital, label_of, percent, tenths
-from apneacheck_plugins.report.content.rows import MAKERS_RULE, SLEEP_LAB_RULE, Row
+from apneacheck_plugins.report.content.rows import MAKERS_RULE, Row
 from apneacheck_plugins.report.content.trend import Reading
 
 
@@ -33,14 +33,13 @@ def columns_of(group: Group) -> list[Column]:
         for name, analysis in group.analyses.items()
         for metric in analysis.further_metrics
     ]
-    central = _metric(SLEEP_LAB_RULE, "central_share")
     columns = [
         Column(capital(group.other), "AHI", lambda row: row.reference_ahi),
         *(rules if group.has_ahi else others),
         Column("Hours", "of use" if group.is_machine else "recorded", lambda row: row.hours),
         Column("Checked", "hours", lambda row: row.scored_hours),
         Column("Leak", "L/min", lambda row: row.leak),
-        Column("Central", "share", central, lambda share: percent(share / 100)),
+        Column("Central", "share", lambda row: row.our_apneas.central_percent, "{:.0f}%".format),
         *(_MACHINE_COLUMNS if group.is_machine else _STUDY_COLUMNS),
     ]
     return [c for c in columns if any(c.value(row) is not None for row in group.rows)]

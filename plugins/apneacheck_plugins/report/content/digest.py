@@ -1,12 +1,12 @@
 """One pass over the nights, which gathers what the overview and the PDF tell of each machine."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from apneacheck import Answer, Metric, NightResult, Outcome, Run, Spans, pool_answers
+from apneacheck import Answer, Metric, NightResult, Outcome, Run, Spans, gist_of, pool_answers
 from apneacheck_plugins.report.content.cases import DISAGREEMENTS, Case, leading_cases
 from apneacheck_plugins.report.content.phrasing import (
     count,
@@ -15,9 +15,9 @@ from apneacheck_plugins.report.content.phrasing import (
     period,
     split_sentences,
     warning_for,
-    without_particulars,
 )
 from apneacheck_plugins.report.content.rows import (
+    MAKERS_RULE,
     Row,
     has_detail,
     leading_metrics,
@@ -54,7 +54,7 @@ class Remarks(dict[str, Remark]):
         return remarks
 
     def add(self, text: str, row: Row | None = None, time: float | None = None) -> None:
-        key = without_particulars(text)
+        key = gist_of(text)
         if text and (key in self or len(self) < MAX_REMARKS):
             remark = self.setdefault(key, Remark(text, row, time))
             remark.times += 1
@@ -116,6 +116,16 @@ class Analysis:
             return [self.metrics[metric].note] if self.metrics[metric].note else []
         remarks = self.caveats.get(metric, Remarks()).commonest(MAX_CAVEATS)
         return [self._qualified(r, metric) for r in remarks]
+
+    def notes_on_average(self, metric: str, rows: Sequence[Row]) -> list[str]:
+        """What applies to any of these nights applies to their average, however often it does."""
+        indices = {row.index for row in rows}
+        remarks = self.caveats.get(metric, Remarks()).commonest(MAX_CAVEATS)
+        return [
+            self._qualified(r, metric) if r.varies else r.text
+            for r in remarks
+            if r.nights & indices
+        ] or self.caveat(metric)
 
     def _qualified(self, remark: Remark, metric: str) -> str:
         if remark.varies and remark.row:
@@ -227,6 +237,12 @@ class Group:
         others = [name for name in self.analyses if name not in self.rules]
         rules = sorted(self.rules, key=lambda name: name != self.our_rule)
         return rules + sorted(others, key=lambda name: not self.analyses[name].headlines)
+
+    def is_aside(self, name: str) -> bool:
+        """Whether a detector's figures would only compete with those of a machine's answer."""
+        analysis = self.analyses[name]
+        is_uncertain = bool(analysis.warnings) and not analysis.is_rule
+        return self.is_machine and (name == MAKERS_RULE or is_uncertain)
 
     @cached_property
     def compared(self) -> list[Row]:

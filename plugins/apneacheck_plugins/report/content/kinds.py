@@ -62,6 +62,10 @@ _LOOKS = {
         "SD", "Oxygen drop", "#add8e6", "down", "A fall in the oxygen level of the blood."
     ),
     "arousal": Look("Ar", "Arousal", "#f59e0b", "tick", "A brief waking, seen in the brain waves."),
+    "obstruction_estimate": Look(
+        "OE", "Obstruction estimate", "#52606d", "left",
+        "Small breaths for which a research method weighed the signs of a narrowed airway.",
+    ),
     "unscorable": Look(
         "n/a", "Could not be checked", "#d3d3d3", "dash",
         "The signal was too poor to judge, as with a large leak or a loose sensor.",

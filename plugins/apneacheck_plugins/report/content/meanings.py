@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from apneacheck import Answer
-from apneacheck_plugins.report.content.rows import is_low
+from apneacheck_plugins.report.content.rows import ALARMS, is_low
 
 TITLES = ("What this means", "What it does not mean", "What to show your doctor")
 
@@ -50,19 +50,22 @@ _BY_ANSWER = {
     ),
 }
 _NEITHER_IS_LOW = (
-    "We cannot say which figure is closer, but neither is under 5, which is the "
-    "range that is usually called normal."
+    "We cannot say which figure is closer to the truth. Both are above the range that is usually "
+    "called normal."
 )
+_MENTION_TOO_LOW = "Bring the PDF, and point to the note on why our count is probably too low."
 _MENTION_PERIODIC = " Mention the periodic breathing, which swells and fades in cycles."
 _MENTION_NIGHTS = " Point out the nights on which the AHI did not hold."
 
 
-def meaning_of(answer: Answer, *, has_exceptions: bool) -> Meaning:
+def meaning_of(answer: Answer, *, has_exceptions: bool, is_too_low: bool) -> Meaning:
     meaning = _BY_ANSWER[answer.answer]
     if answer.answer == "holds" and is_low(answer.machine_ahi, answer.ahi):
         meaning = _HOLDS_AND_LOW
     if answer.answer == "cannot tell" and not (is_low(answer.machine_ahi) or is_low(answer.ahi)):
         meaning = meaning._replace(does=_NEITHER_IS_LOW, show=_BY_ANSWER["holds"].show)
+    if is_too_low and answer.answer not in ALARMS:
+        meaning = meaning._replace(show=_MENTION_TOO_LOW)
     if has_exceptions:
         return meaning._replace(show=meaning.show + _MENTION_NIGHTS)
     if answer.answer == "leaves out events" and answer.left_out.get("periodic"):

@@ -10,8 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-LEAST_FOR_INTERVAL = 3
-LEAST_FOR_CHANGE = 5
+LEAST_NIGHTS = 5  # From fewer, an interval spans every clinical band.
 # A few weeks cannot measure the likeness of neighbouring nights well, so some is always assumed.
 LEAST_CORRELATION, MOST_CORRELATION = 0.35, 0.7
 Z_INTERVAL = 1.96
@@ -21,12 +20,11 @@ Z_CHANGE = 2.24  # 2.5%, which leaves room for nights that are more alike than t
 def interval_of_mean(ahis: Sequence[float]) -> tuple[float, float] | None:
     """At 95%, for nights in date order. It reaches further up than down, and never under 0."""
     values = np.asarray(ahis, dtype=float)
-    if len(values) < LEAST_FOR_INTERVAL or not values.any():
+    if len(values) < LEAST_NIGHTS or not values.any():
         return None
     root = math.sqrt(values.mean())
-    step = _margin([values], Z_INTERVAL) / (
-        2 * root
-    )  # On the scale of square roots, as for counts.
+    # On the scale of square roots, as for counts.
+    step = _margin([values], Z_INTERVAL) / (2 * root)
     return max(root - step, 0) ** 2, (root + step) ** 2
 
 

@@ -1,7 +1,7 @@
 """Of what type the events were, in words."""
 
 from apneacheck_plugins.report.content.digest import Group
-from apneacheck_plugins.report.content.phrasing import percent, sentences
+from apneacheck_plugins.report.content.phrasing import sentences
 from apneacheck_plugins.report.content.rows import PERIODIC_METHOD
 
 CENTRAL_MEANING = (
@@ -16,15 +16,15 @@ def patterns_of(group: Group) -> str:
 
 def _central_share(group: Group) -> str:
     parts = []
-    for who, apneas in (
-        (f"the {group.other}", [row.reference_apneas for row in group.basis]),
-        ("the sleep-lab rule", [row.our_apneas for row in group.basis]),
+    for whose, apneas in (
+        (f"the {group.other}'s", [row.reference_apneas for row in group.basis]),
+        ("our", [row.our_apneas for row in group.basis]),
     ):
         central, typed = sum(a.central for a in apneas), sum(a.typed for a in apneas)
         if typed:
-            parts.append(f"{percent(central / typed)} by {who} ({central:,} of {typed:,})")
-    shares = f"Of the apneas with a known type, the central share is {', and '.join(parts)}."
-    return f"{shares} {CENTRAL_MEANING}" if parts else ""
+            parts.append(f"{central:,} of {whose} {typed:,}")
+    counts = f"Among the apneas with a known type, the central ones are {' and '.join(parts)}."
+    return f"{counts} {CENTRAL_MEANING}" if parts else ""
 
 
 def _periodic_breathing(group: Group) -> str:

@@ -21,14 +21,10 @@ SETTING_TERMS = {
     "PS": "the extra pressure that supports each breath",
     "EPR": "the relief of pressure while breathing out",
 }
-TERMS = {
-    "arousal": "an arousal is a brief waking",
-    "proxy": "a proxy stands in for something that was not measured",
-}
 WARNINGS = {
     "proxy": "uses a proxy",
     "uncalibrated": "uncalibrated",
-    "adaptation": "an adaptation",
+    "adaptation": "made for other signals",
     "simulated": "rests on simulated data",
     "too low": "probably too low",
 }
@@ -55,6 +51,7 @@ def amount(value: float | str | None, unit: str = "") -> str:
         return UNKNOWN
     if isinstance(value, str):
         return value
+    value = round(value, 1) if unit == "min" else value
     digits = f"{value:.2g}" if abs(value) < 1 else f"{value:,.{1 if abs(value) < 100 else 0}f}"
     unit = {"/h": "per hour", "/min": "per minute"}.get(unit, unit)
     return f"{digits.removesuffix('.0')}{'' if unit == '%' else ' '}{unit}".strip()
@@ -105,15 +102,6 @@ def sentence(fragment: str) -> str:
 
 def sentences(fragments: Iterable[str]) -> str:
     return " ".join(sentence(fragment) for fragment in fragments if fragment)
-
-
-def with_terms_explained(text: str) -> str:
-    return sentences([text, "; ".join(meaning for term, meaning in TERMS.items() if term in text)])
-
-
-def without_particulars(text: str) -> str:
-    """What remarks that differ only in a file's name or in their figures have in common."""
-    return re.sub(r"\S+\.\w{2,4}\b|\d+(\.\d+)?", "#", text)
 
 
 def split_sentences(text: str) -> list[str]:

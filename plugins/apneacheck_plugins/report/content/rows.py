@@ -29,7 +29,7 @@ FURTHER_METRICS = {
     SLEEP_LAB_RULE: (
         "apnea_index",
         "every_dip_ahi",
-        "central_share",
+        "basis",
         "diagnostic_ahi",
         "treatment_ahi",
     ),
@@ -39,6 +39,7 @@ MAX_LEADING = 12
 LEAST_HOURS = 0.1
 WHOLE_NIGHT_HOURS = 2
 NORMAL_BELOW = 5
+LEAST_FOR_SHARE = 5
 TYPED_APNEAS = ("obstructive_apnea", "central_apnea", "mixed_apnea")
 
 
@@ -61,12 +62,19 @@ class Badge(NamedTuple):
 
 
 TONES = {"agrees": "agrees", "machine may under-count": "under", "machine may over-count": "over"}
+# A difference from a scorer may be our own error, so these words blame nobody.
+AGAINST_SCORER = {"under": "we count more", "over": "we count fewer"}
 ALARMS = {"leaves out events": "under", "counts too many": "over"}
 
 
 class Apneas(NamedTuple):
     central: int
     typed: int
+
+    @property
+    def central_percent(self) -> float | None:
+        """Unknown from a few apneas: one central apnea in a night must not read 100%."""
+        return 100 * self.central / self.typed if self.typed >= LEAST_FOR_SHARE else None
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -214,10 +222,14 @@ def _machine_badge(result: NightResult, answer: Answer) -> Badge:
         tone = "neutral"
         if is_part(answer.hours, result.hours):
             text += " in the part checked"
-        elif is_low(answer.machine_ahi, answer.ahi):
-            tone = "agrees"
-        else:
+        elif not is_low(answer.machine_ahi):
             text += ", but is not low"
+        elif not is_low(answer.ahi):
+            text += ", but ours is not low"
+        elif result.audit and "too low" in result.outcomes[result.audit.detector].caveats:
+            text += ", as far as we can see"
+        else:
+            tone = "agrees"
     return Badge(text, tone, answer.reason)
 
 
@@ -230,7 +242,7 @@ def _study_badge(result: NightResult) -> Badge:
             result.reference.ahi, None if isinstance(ours, str) else ours
         ):
             tone = "neutral"
-        return Badge(capital(answer), tone, reason)
+        return Badge(capital(AGAINST_SCORER.get(tone, answer)), tone, reason)
     if reason.startswith("not checkable"):
         return Badge("Not checkable", "none", reason.partition(": ")[2])
     return Badge("Not compared", "none", reason)

@@ -8,7 +8,6 @@ from apneacheck_plugins.report.content.phrasing import (
     sentence,
     sentences,
     tenths,
-    with_terms_explained,
 )
 from apneacheck_plugins.report.content.rows import (
     MAKERS_RULE,
@@ -75,9 +74,13 @@ def machine_average(rows: Sequence[Row]) -> float | None:
     return average(rows, lambda row: row.reference_ahi, lambda row: row.hours)
 
 
+def _scorer_average(group: Group) -> float | None:
+    return average(group.basis, lambda row: row.reference_ahi, lambda row: 1)
+
+
 def _reference_tile(group: Group) -> list[Tile]:
     if not group.is_machine:
-        value = average(group.basis, lambda row: row.reference_ahi, lambda row: 1)
+        value = _scorer_average(group)
         meaning = "The count of the person or program that scored the study."
         return [] if value is None else [Tile("The scorer said", "Scorer's AHI", value, meaning)]
     details, answer, value = [], group.answer, machine_average(group.basis)
@@ -100,7 +103,8 @@ def rule_tile(group: Group, rule: str) -> Tile:
     least, most = (_our_average(group, rule, name) for name in ("apnea_index", "every_dip_ahi"))
     if least is not None and most is not None:
         details.append(
-            f"the range is {tenths(least)} (pauses only) to {tenths(most)} (every dip in breathing)"
+            f"it ranges from {tenths(least)} with pauses alone "
+            f"to {tenths(most)} with every dip in breathing"
         )
     before, under = (group.basis[0].number(rule, f"{part}_ahi") for part in SPLIT_NIGHT)
     if not group.basis[1:] and before is not None:
@@ -110,14 +114,24 @@ def rule_tile(group: Group, rule: str) -> Tile:
     known = sum(row.number(rule) is not None for row in group.basis)
     if 0 < known < len(group.basis):
         details.append(f"it is known for only {group.nights(known)}")
-    too_low = sum(rule in row.too_low for row in group.basis)
-    some = f" for {too_low} of the {group.nights(len(group.basis))}" * (too_low < len(group.basis))
+    value = _our_average(group, rule, "ahi")
+    notes = analysis.notes_on_average("ahi", group.basis) if group.is_machine else None
     return Tile(
         "We found",
         analysis.title,
-        _our_average(group, rule, "ahi"),
+        value,
         QUESTIONS.get(rule, sentence(analysis.about)),
         sentences(details),
-        with_terms_explained(sentences(analysis.caveat("ahi"))),
-        f"Our count is probably too low{some}." if too_low else "",
+        sentences(notes or analysis.caveat("ahi")),
+        _too_low(group, rule, value),
     )
+
+
+def _too_low(group: Group, rule: str, ours: float | None) -> str:
+    if not (too_low := sum(rule in row.too_low for row in group.basis)):
+        return ""
+    some = f" for {too_low} of the {group.nights(len(group.basis))}" * (too_low < len(group.basis))
+    scorers = None if group.is_machine else _scorer_average(group)
+    if ours is not None and scorers is not None and ours > scorers:
+        return f"Our count is above the scorer's, but may still be too low{some}."
+    return f"Our count is probably too low{some}."

@@ -10,7 +10,7 @@ import numpy as np
 from apneacheck import Series
 from apneacheck_plugins.report.content.digest import Group
 from apneacheck_plugins.report.content.phrasing import capital, label_of, sentences
-from apneacheck_plugins.report.content.rows import SLEEP_LAB_RULE, Row, describe_change
+from apneacheck_plugins.report.content.rows import Row, describe_change
 from apneacheck_plugins.report.content.tiles import average
 
 EPOCH = datetime.date(1970, 1, 1)
@@ -81,7 +81,7 @@ def panels_of(group: Group) -> list[Panel]:
     leak = Line("Leak", lambda row: row.leak, "#8a6d1f", "diamond")
     central = Line(
         "Central share",
-        lambda row: row.number(SLEEP_LAB_RULE, "central_share"),
+        lambda row: row.our_apneas.central_percent,
         "#800080",
         weight=lambda row: row.our_apneas.typed,
         digits=0,

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from apneacheck import Answer, InputError, Run
 from apneacheck_plugins.report.content import phrasing
-from apneacheck_plugins.report.content.analyses import typical
+from apneacheck_plugins.report.content.analyses import further_figures
 from apneacheck_plugins.report.content.answer import Opening
 from apneacheck_plugins.report.content.cases import EVIDENCE
 from apneacheck_plugins.report.content.chapters import Chapter
@@ -43,7 +43,7 @@ def write_pdfs(run: Run, chapters: Sequence[Chapter]) -> dict[str, bytes]:
 def _summary(run: Run, chapter: Chapter) -> bytes:
     group = chapter.group
     is_incomplete = bool(group.failures) or any(note.failed for note in run.notes)
-    figures = _further_figures(group)
+    figures = deque(further_figures(group))
     first = _first_page(chapter, is_incomplete)
     if group.rows[1:]:
         draw_trend(first, group, FOOT)
@@ -70,8 +70,9 @@ def _first_page(chapter: Chapter, is_incomplete: bool) -> Page:
     page.y += PADDING - 2
     x, width = MARGIN + PADDING, INNER - 2 * PADDING
     page.write(opening.headline.text, 13.5, x=x, width=width, bold=True)
-    dates = ", ".join(row.name for row in opening.exceptions[-5:])
-    finding = phrasing.sentences([opening.finding, dates and f"see {dates}", opening.coverage])
+    dates = ", ".join(row.name for row in opening.named_exceptions)
+    which = dates and f"{opening.exceptions_intro} {dates}"
+    finding = phrasing.sentences([opening.finding, which, opening.coverage])
     page.write(finding, x=x, width=width, most_lines=8)
     page.write(opening.certainty and f"How sure is that? {opening.certainty}", x=x, width=width)
     page.y += PADDING - 5
@@ -165,22 +166,10 @@ def _write_audit(page: Page, answer: Answer) -> None:
         f"judged. We could check {phrasing.hours(answer.hours)}.",
         8.5,
     )
-    left_out = "; ".join(f"{EVIDENCE[kind]} ({n:,})" for kind, n in answer.left_out.items())
-    page.write(f"Events without a flag: {left_out or 'none'}.", 8.5)
-
-
-def _further_figures(group: Group) -> deque[tuple[str, str]]:
-    """The other detectors' leading figures, each with its source and its caveat."""
-    return deque(
-        (
-            f"{phrasing.label_of(metric)}: {typical(group, name, metric)}",
-            phrasing.sentences([analysis.heading, *analysis.caveat(metric.name)]),
-        )
-        for name in group.in_reading_order
-        for analysis in [group.analyses[name]]
-        for metric in analysis.further_metrics
-        if analysis.known[metric.name]
+    left_out = "; ".join(
+        f"{phrasing.count(n, 'time')} {EVIDENCE[kind]}" for kind, n in answer.left_out.items()
     )
+    page.write(f"Without a flag, we found {left_out or 'no event'}.", 8.5)
 
 
 def _write_figures(page: Page, figures: deque[tuple[str, str]], bottom: float) -> None:
@@ -206,7 +195,7 @@ def _write_rest(page: Page, group: Group, *, has_more: bool) -> None:
     skipped = phrasing.sentences(
         f"{analysis.title}: {analysis.skipped.commonest()[0].text}"
         for analysis in group.analyses.values()
-        if analysis.skipped and not analysis.done
+        if analysis.skipped and not analysis.done and not (group.is_machine and group.rules)
     )
     more = "The full report has further figures. " if has_more else ""
     page.y += 3
