@@ -202,11 +202,9 @@ def test_the_notes_on_our_average_come_from_the_nights_in_it():
 @pytest.mark.parametrize(("apneas", "is_shown"), [(1, False), (5, True)])
 def test_one_central_apnea_is_no_share_of_100_percent(apneas, is_shown):
     ours = rule(FEW[:apneas], "aasm", kind="central_apnea")
-    text = overview([make_night()], [ours])
-    assert ("100%" in text) == is_shown
-    assert f"the central ones are {apneas} of our {apneas}" in overview(
-        [make_night()], [ours, audited(())[1]]
-    )
+    page = report_of([make_night()], [ours, audited(())[1]])["report.html"]
+    assert (b"100%</td>" in page) == is_shown
+    assert f"the central ones are {apneas} of our {apneas}" in text_of(page)
 
 
 def test_research_figures_on_a_card_stay_folded_away():

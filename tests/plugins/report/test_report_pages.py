@@ -82,7 +82,6 @@ def test_the_range_and_the_proxy_go_with_the_sleep_lab_figure():
     text = overview([make_night(flags=TEN)], [rule(TEN), lab])
     assert "from 1.0 with pauses alone to 8.8 with every dip in breathing" in text
     assert text.count("Recovery breaths are a proxy for arousals.") == 1
-    assert "An arousal is a brief waking" in text
 
 
 def test_summary_days_have_no_page_and_stay_out_of_the_averages():

@@ -234,9 +234,7 @@ def _hours_checked(group: Group) -> str:
     """Our count knows nothing of the other hours, in which the machine's events may lie."""
     checked = sum(row.scored_hours or 0 for row in group.basis if group.is_scored(row))
     used = sum(row.hours or 0 for row in group.basis)
-    is_said = group.answer.hours >= WHOLE_NIGHT_HOURS and is_part(
-        checked, used
-    )  # By the answer's reason.
-    if not group.is_machine or is_said or not 0 < checked < NEARLY_ALL * used:
+    is_in_reason = group.answer.hours >= WHOLE_NIGHT_HOURS and is_part(checked, used)
+    if not group.is_machine or is_in_reason or not 0 < checked < NEARLY_ALL * used:
         return ""
     return f"our count covers {tenths(checked)} of the {tenths(used)} hours of use"
