@@ -70,7 +70,7 @@ def write_tables():
 def workspace(tmp_path, monkeypatch):
     """Scripts are copied too, since they write beside themselves."""
     monkeypatch.chdir(tmp_path)
-    for folder in ("docs", "scripts"):
+    for folder in ("docs", "scripts", "sample_sessions"):
         shutil.copytree(ROOT / folder, folder)
     shutil.copytree(SAMPLES / "resmed-card", "my-card")
     shutil.copytree(SAMPLES / "sleep-study", "studies")
