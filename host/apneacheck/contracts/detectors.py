@@ -94,8 +94,8 @@ class Detector:
 class MakerRule:
     """A maker's published rule for apneas and hypopneas, which `device_rule` applies to its cards.
 
-    `device_rule` then drops the events in a large leak or with the mask off, gives each apnea its
-    type, and computes the column `device_rule_ahi`.
+    `device_rule` then drops the events in a large leak or with the mask off, and the apneas in
+    which air keeps moving. It gives each apnea its type, and computes `device_rule_ahi`.
 
     Attributes:
         name: Names the rule in `apneacheck plugins`, and its table in `--config`.

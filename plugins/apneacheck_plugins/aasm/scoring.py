@@ -12,13 +12,13 @@ from apneacheck_plugins.aasm.confirmation import Proof, Witnesses, link_desatura
 from apneacheck_plugins.aasm.falls import Fall, clear_of, edges_of, find_apneas, find_dips
 from apneacheck_plugins.aasm.indirect import find_indirect_dips, is_indirect
 from apneacheck_plugins.aasm.limitation import find_limited_runs, release_after
-from apneacheck_plugins.aasm.moving_air import air_keeps_moving
 from apneacheck_plugins.aasm.obstruction import type_hypopnea
 from apneacheck_plugins.aasm.periodic import find_periodic
 from apneacheck_plugins.aasm.sensors import Sensors
 from apneacheck_plugins.aasm.settings import Settings
 from apneacheck_plugins.toolkit.airflow.breathing import Breathing, breathes_on
 from apneacheck_plugins.toolkit.airflow.sensors import Share
+from apneacheck_plugins.toolkit.airflow.stillness import still_part
 from apneacheck_plugins.toolkit.airway import ApneaType, type_apneas
 
 EDGE_S = 2.0
@@ -102,7 +102,10 @@ class Scorer:
 
     def _moves_air(self, pause: Fall) -> bool:
         """Only a machine's flow is in litres, and has a zero."""
-        return pause.sensor.role == "flow" and air_keeps_moving(pause, self.night.signals["flow"])
+        if pause.sensor.role != "flow":
+            return False
+        start, end = still_part(self.night.signals["flow"], pause.span)
+        return end - start < self.settings.min_duration_s
 
     def _apnea(self, fall: Fall, drop: float | None) -> Event:
         typed = type_by_belts(fall, self.belts, self.settings)

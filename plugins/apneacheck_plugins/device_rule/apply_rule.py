@@ -14,17 +14,21 @@ from apneacheck import (
     Metric,
     Night,
     NotAssessable,
+    Signal,
     Span,
     Spans,
     events_per_hour,
 )
 from apneacheck_plugins.device_rule.scoring import touches
 from apneacheck_plugins.toolkit.airflow.breathing import Breathing
+from apneacheck_plugins.toolkit.airflow.stillness import still_part
 from apneacheck_plugins.toolkit.airway import type_apneas
 from apneacheck_plugins.toolkit.limits import SHORTEST_HOURS
 
 MIN_RATE_HZ = 4
 EDGE_S = 1.0
+SHORTEST_APNEA_S = 10
+MOVING = "air kept moving, as in a slow breath or a leak, so this is no apnea"
 
 
 def score(context: Context) -> Findings:
@@ -38,6 +42,7 @@ def score(context: Context) -> Findings:
     if not scored:
         raise NotAssessable("needs flow that can be judged: the mask was off or leaked throughout")
     scoring = rule.run(replace(context, settings=rule.settings or context.settings))
+    scoring = _without_moving_air(scoring, flow)
     events = [event for event in scoring.events if not _obstacle(breathing, event.span)]
     events = [_doubted(event, breathing.waking) for event in _typed(night, events)]
     return Findings(
@@ -48,6 +53,28 @@ def score(context: Context) -> Findings:
         caveats=scoring.caveats or (),
         explain=partial(_explain, scoring, breathing),
     )
+
+
+def _without_moving_air(scoring: Findings, flow: Signal) -> Findings:
+    """Each apnea cut to the time in which the air is still, and dropped if that is too short."""
+    events, dropped = [], []
+    for event in scoring.events:
+        still = still_part(flow, event.span) if event.kind in APNEA_KINDS else event.span
+        if still == event.span:
+            events.append(event)
+        elif (seconds := still.end - still.start) >= SHORTEST_APNEA_S:
+            reason = f"{event.reason}, or {seconds:.0f} s without the slow breath at its edge"
+            events.append(replace(event, start=still.start, duration=seconds, reason=reason))
+        else:
+            dropped.append(event.span)
+    moving = Spans.of(dropped)
+
+    def explain(span: Span) -> str:
+        if touches(moving, span):
+            return MOVING
+        return scoring.explain(span) if scoring.explain else ""
+
+    return replace(scoring, events=events, explain=explain)
 
 
 def _obstacle(breathing: Breathing, span: Span) -> str:

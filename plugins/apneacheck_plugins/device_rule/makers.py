@@ -4,7 +4,6 @@ from apneacheck import Context, Findings
 from apneacheck_plugins.device_rule.modes import servo_ventilation, timed_breaths
 from apneacheck_plugins.device_rule.philips import score_philips
 from apneacheck_plugins.device_rule.resmed import score_resmed
-from apneacheck_plugins.device_rule.stillness import without_moving_air
 
 SERVO_NOTE = (
     "In ASV mode the machine adds breaths when yours fade, so a pause can show as a hypopnea or "
@@ -21,7 +20,7 @@ TIMED_SHARE = 0.02
 
 def resmed(context: Context) -> Findings:
     flow, rule, servo = context["flow"], context.settings.resmed, servo_ventilation(context.night)
-    scoring = without_moving_air(score_resmed(flow, context["breaths"], servo, rule), flow, rule)
+    scoring = score_resmed(flow, context["breaths"], servo, rule)
     notes = [SERVO_NOTE] if servo else []
     return Findings(events=scoring.events, explain=scoring.explain, notes=notes)
 
@@ -31,6 +30,6 @@ def philips(context: Context) -> Findings:
     timed = timed_breaths(context.night)
     driven = any(name in context["device"].mode for name in DRIVEN_MODES)
     driven = driven or len(timed) > TIMED_SHARE * len(breathing.breaths)
-    scoring = without_moving_air(score_philips(flow, breathing, timed, driven, rule), flow, rule)
+    scoring = score_philips(flow, breathing, timed, driven, rule)
     notes = [DRIVEN_NOTE if driven else UNCHECKED_NOTE]
     return Findings(events=scoring.events, explain=scoring.explain, notes=notes)

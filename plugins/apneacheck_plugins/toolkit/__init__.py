@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from apneacheck_plugins.toolkit.airflow.breathing import Breathing, measure_breathing
     from apneacheck_plugins.toolkit.airflow.finder import Breaths
+    from apneacheck_plugins.toolkit.airflow.stillness import still_part
     from apneacheck_plugins.toolkit.airway import ApneaType, type_apneas
     from apneacheck_plugins.toolkit.belts.cleaning import Belt, clean_belt, shows_breathing
     from apneacheck_plugins.toolkit.belts.envelopes import Envelopes
@@ -27,12 +28,14 @@ __all__ = [
     "moving_mean",
     "moving_quantile",
     "shows_breathing",
+    "still_part",
     "type_apneas",
 ]
 
 _NAMES_BY_MODULE = {
     "airflow.breathing": ("Breathing", "measure_breathing"),
     "airflow.finder": ("Breaths",),
+    "airflow.stillness": ("still_part",),
     "airway": ("ApneaType", "type_apneas"),
     "belts.cleaning": ("Belt", "clean_belt", "shows_breathing"),
     "belts.envelopes": ("Envelopes",),

@@ -55,6 +55,7 @@ def usual(seconds=300):
     "breath",
     [
         {"litres": 1.5, "in_s": 3.5, "out_s": 10},
+        {"litres": 1.5, "in_s": 2.5, "out_s": 12, "fading_out": 1},
         {"litres": 1.5, "in_s": 3.5, "out_s": 14, "fading_out": 1.5},
         {"litres": 0.8, "in_s": 7, "out_s": 8, "fading_out": None},
         {"litres": 1.2, "in_s": 10, "out_s": 10, "fading_out": None},

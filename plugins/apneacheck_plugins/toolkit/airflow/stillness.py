@@ -1,0 +1,122 @@
+"""Whether the air is still in a stretch of even flow. The test is ours, and serves every rule.
+
+Even flow away from zero is either a slow breath, or a pause whose zero line a leak has shifted.
+Volume tells them apart: lungs can only let out what came in, and let out again what they take in.
+"""
+
+import numpy as np
+
+from apneacheck import Segment, Signal, Span, find_runs
+from apneacheck_plugins.toolkit import dsp
+from apneacheck_plugins.toolkit.dsp import Floats, Mask
+
+AROUND_S = 60.0
+SMOOTH_S = 1.0  # Evens out the heartbeat and the machine's test oscillation.
+STILL = 0.25  # Of the RMS flow around the pause, as in ResMed's rule.
+TAIL_S = 3.0  # An ordinary breath trails this far into a pause, and machines count that time.
+FOOT = 1 / 3  # Of a breath's peak. Lower flow before it can be a leak, and is no part of it.
+# A quick breath among quick ones that hardly goes out has met a shut airway.
+SLOW_INSPIRATION_S, QUICK_BREATH_S = 2.6, 8.0
+DEEP_L = 0.7
+PEAKED = 3  # The range of flow over that of its middle half. A sine has 1.4.
+LARGEST_SHIFT_L_MIN = 15.0  # Late in a pause, by when a machine has followed most of a leak.
+FAINTEST_L_MIN = 2.5  # Of a breath out that can be told from the error of the zero line.
+
+
+def still_part(flow: Signal, pause: Span) -> Span:
+    """Cut a stretch of even flow to the time in which no air moves.
+
+    A slow, deep breath and a steady leak have as little swing as an apnea, and are none.
+
+    Args:
+        flow: A machine's flow in L/min, as it was recorded. Other sensors have no true zero.
+        pause: The stretch that looks like an apnea, in seconds.
+
+    Returns:
+        The pause without a slow breath at either end, and of no length if air moves throughout.
+        It comes back unchanged where there is too little flow to tell.
+
+    Example:
+        Two litres go in within 3 s, and take about 12 s of the stretch to come out:
+
+        >>> usual = 30 * np.sin(2 * np.pi * np.arange(1500) / 100)
+        >>> slow = np.repeat([40, -10, 0], [3 * 25, 12 * 25, 20 * 25])
+        >>> flow = Signal.from_samples(0, 25, np.concatenate([usual, slow, usual]))
+        >>> [round(time) for time in still_part(flow, Span(63, 95))]
+        [74, 95]
+    """
+    for session in flow:
+        if session.end > pause.start + SMOOTH_S:
+            return _still_part(session.between(pause.start - AROUND_S, pause.end + AROUND_S), pause)
+    return pause
+
+
+def _still_part(near: Segment, pause: Span) -> Span:
+    samples = dsp.moving_mean(near.samples, near.rate, SMOOTH_S)
+    count = len(samples)
+    first, stop = (min(max(round((time - near.start) * near.rate), 0), count) for time in pause)
+    if not 2 * SMOOTH_S * near.rate < stop - first < count:
+        return pause
+    zeros = [_zero_line(side, near.rate) for side in (samples[:first], samples[stop:])]
+    late = np.median(samples[(first + stop) // 2 : stop])
+    is_steady_flow = min(abs(late - zero) for zero in zeros) > LARGEST_SHIFT_L_MIN
+    limit = STILL * float(np.append(samples[:first], samples[stop:]).std())
+    samples = samples - np.median([0, *zeros])  # Only a shift that both sides show.
+    out_s = _breathing_out_s(samples, near.rate, first, stop, limit)
+    # Played backwards, a slow breath in is a slow breath out.
+    in_s = _breathing_out_s(-samples[::-1], near.rate, count - stop, count - first, limit)
+    during = samples[first:stop]
+    goes_on = out_s > TAIL_S and _holds_a_deep_breath(during, near.rate, limit)
+    is_slow = not _breathes_quickly(samples > limit, near.rate, first)
+    if is_steady_flow or goes_on or (is_slow and _holds_gentle_breaths(during, limit)):
+        return Span(pause.start, pause.start)
+    start = pause.start + out_s * (out_s > TAIL_S)
+    return Span(start, max(start, pause.end - in_s * (in_s > TAIL_S)))
+
+
+def _holds_gentle_breaths(flow: Floats, limit: float) -> bool:
+    """Air goes both ways without a peak. A peak is a breath between two pauses, off zero."""
+    outward, inward = np.quantile(flow, (0.25, 0.75))
+    return bool(min(-outward, inward) > limit and np.ptp(flow) < PEAKED * (inward - outward))
+
+
+def _holds_a_deep_breath(flow: Floats, rate: float, limit: float) -> bool:
+    runs = zip(*find_runs(flow > limit), strict=True)
+    return any(flow[first:stop].sum() / rate / 60 > DEEP_L for first, stop in runs)
+
+
+def _zero_line(samples: Floats, rate: float) -> float:
+    """Over many breaths, as much air goes out as in. The taper hides those that are cut."""
+    if len(samples) < AROUND_S / 2 * rate:
+        return 0.0
+    return float(np.average(samples, weights=np.hanning(len(samples))))
+
+
+def _breathing_out_s(flow: Floats, rate: float, first: int, stop: int, limit: float) -> float:
+    """For how long into `flow[first:stop]` the last breath is still on its way out."""
+    first += round(SMOOTH_S * rate)  # The flow may only just have turned.
+    inward = np.flatnonzero(flow[:first] > limit)
+    if not len(inward):
+        return 0
+    backwards = flow[inward[-1] :: -1]
+    begun = inward[-1] - _until(backwards < FOOT * np.maximum.accumulate(backwards))
+    is_quick = inward[-1] - begun < SLOW_INSPIRATION_S * rate
+    if is_quick and _breathes_quickly(flow > limit, rate, inward[-1]):
+        return 0
+    # Air that was held, as behind a shut airway, comes out afterwards.
+    afterwards = flow[stop:][: _until(flow[stop:] > limit)].sum()
+    left = flow[begun:first].sum() + np.cumsum(flow[first:stop]) + min(afterwards, 0)
+    faded = min(limit, max(-STILL * flow[inward[-1] : stop].min(), FAINTEST_L_MIN))
+    return SMOOTH_S + _until((left <= 0) | (flow[first:stop] > -faded)) / rate
+
+
+def _breathes_quickly(inward: Mask, rate: float, at: int) -> bool:
+    """Whether most of the breaths around this one follow each other quickly."""
+    starts, _ = find_runs(inward)
+    own = starts.searchsorted(at, side="right")
+    periods = np.diff(starts[max(own - 4, 0) : own + 4])
+    return bool(2 * np.count_nonzero(periods < QUICK_BREATH_S * rate) > len(periods))
+
+
+def _until(reached: Mask) -> int:
+    return int(np.append(reached, True).argmax())
