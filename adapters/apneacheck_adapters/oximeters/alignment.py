@@ -82,7 +82,8 @@ def _ventilation(airflow: Signal, grid: Floats) -> Floats:
             size = _smooth(_smooth(np.abs(flow - _smooth(flow, 21, 1)), 7, 1), 7, 1)
             inside = slice(*np.searchsorted(grid, (segment.start, segment.end)))
             sizes[inside] = np.interp(grid[inside], times, size)
-    return sizes / np.maximum(_smooth(sizes, 300), 1e-9)
+    sizes /= np.maximum(_smooth(sizes, 300), 1e-9)
+    return sizes
 
 
 def _smooth(values: Floats, width_s: float, step_s: float = STEP_S) -> Floats:

@@ -173,7 +173,7 @@ def _calibrated(raw: NDArray[Any], channel: Channel) -> Samples:
     assert channel.ranges is not None
     low, high, raw_low, raw_high = channel.ranges
     gain = (high - low) / (raw_high - raw_low)
-    return (raw * gain + (low - raw_low * gain)).astype(np.float32)
+    return np.asarray(raw * gain + (low - raw_low * gain), dtype=np.float32)
 
 
 def _stamps(rows: NDArray[np.uint8]) -> NDArray[np.float64]:

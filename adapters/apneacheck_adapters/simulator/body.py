@@ -166,7 +166,8 @@ class Body:
             debts.append(debts[-1] * np.exp(-(size**2) * duration / 15) + lack)
         edges = np.append(self.breaths.start - self.start, self.length_s)
         debt = np.interp(self.times(1) - self.sleeper.spo2_lag_s, edges, debts)
-        return np.round(self.sleeper.spo2 - 40 * np.tanh(lag(debt, 1, 2) / 40))
+        spo2: Floats = self.sleeper.spo2 - 40 * np.tanh(lag(debt, 1, 2) / 40)
+        return spo2.round()
 
     def pulse(self) -> Floats:
         """At 1 Hz."""

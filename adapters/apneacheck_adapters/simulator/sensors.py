@@ -94,4 +94,4 @@ class Sensors:
         return worn * self.body.airflow(rate) / self.body.peak_flow
 
     def _noise(self, purpose: str) -> Floats:
-        return self.lab.noise * self.body.noise(purpose, self.lab.breathing_hz).astype(float)
+        return self.lab.noise * self.body.noise(purpose, self.lab.breathing_hz).astype(np.float64)

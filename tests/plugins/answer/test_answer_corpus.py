@@ -11,7 +11,7 @@ MOVES_S = (-420, -300, -180, 180, 300, 420)
 
 
 def measure(cards):
-    """Whether flags with usable flow are borne out, in place and moved; and the answers for 2 hours."""
+    """Whether flags with usable flow are borne out, in place and moved; and the answers."""
     in_place, moved, answers = Counter(), Counter(), []
     for card in cards:
         run = apneacheck.analyze(card, only=["breaths"], tz="UTC")
