@@ -68,7 +68,8 @@ def test_each_oversized_input_is_refused_and_the_card_is_still_scored(tmp_path):
         text=True,
         check=False,
     )
-    lines = done.stderr.splitlines()
+    # The terminal tells like notes once, and the table has them all.
+    lines = (done.stderr + next(tmp_path.glob("*/nights.csv")).read_text()).splitlines()
     for name, message in expected.items():
         assert any(name in line and message in line for line in lines), (name, done.stderr)
     assert (done.returncode, "MemoryError" in done.stderr) == (1, False)

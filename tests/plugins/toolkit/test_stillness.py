@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from airflow import START, breathing, card, signal
-from apneacheck import Event, Findings, MakerRule, Span, hookimpl, score_night
+from apneacheck import Event, Findings, MakerRule, Span, score_night
 from apneacheck_plugins.toolkit import still_part
 from maker_rule import times, with_maker
 
@@ -36,17 +36,12 @@ def test_a_pause_without_flow_in_or_around_it_comes_back_unchanged(pause):
     assert still_part(signal(between_breaths()), span(*pause)) == span(*pause)
 
 
-class Acme:
-    @hookimpl
-    def apneacheck_maker_rules(self):
-        events = [Event(START + at, 20, "apnea") for at in (200, 320)]
-        return [MakerRule(name="acme_rule", maker="Acme", run=lambda _: Findings(events=events))]
-
-
 def test_a_strangers_rule_gets_the_test_too():
+    events = [Event(START + at, 20, "apnea") for at in (200, 320)]
+    rule = MakerRule(name="acme_rule", maker="Acme", run=lambda _: Findings(events=events))
     flow = between_breaths((25, 20))
     flow[320 * RATE : 340 * RATE] = 0
     night = with_maker(card(flow), "Acme")
-    found = score_night(night, only=["device_rule"], plugins=[Acme()]).findings["device_rule"]
+    found = score_night(night, rule, only=["device_rule"]).findings["device_rule"]
     assert times(found.events) == [320, 20]
     assert "air kept moving" in found.explain(span(202, 218))
