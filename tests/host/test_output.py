@@ -3,6 +3,7 @@
 import errno
 import os
 import shutil
+import sys
 from datetime import timedelta
 from pathlib import Path
 
@@ -10,27 +11,40 @@ import pytest
 
 import apneacheck
 from apneacheck import InputError, Writer
+from apneacheck.storage import cache
 from apneacheck.storage.output import WORK
-from spec_cards import EVENING, add_session, make_card
+from spec_cards import EVENING, SERIAL, add_session, make_card
 
 PLUGIN = """
+import os
 from dataclasses import dataclass
 from apneacheck import *
+
+calls = []
 
 @dataclass(frozen=True)
 class Settings:
     level: int = 1
 
 def run(context):
+    assert os.environ.get("BROKEN") != "detector"
     return Findings(metrics=[Metric("level", context.settings.level)])
 
 @hookimpl
 def apneacheck_detectors():
     return [Detector(name="level", run=run, settings=Settings())]
 
+def page(scored):
+    return {f"pages/{scored.night.date}.txt": repr(scored.result.outcomes).encode()}
+
+def count(run):
+    assert os.environ.get("BROKEN") != "summary"
+    calls.append(note("Counted."))
+    return {"count.txt": b"%d" % len(run)}
+
 @hookimpl
 def apneacheck_writers():
-    return [Writer(name="pages", night=lambda scored: {f"pages/{scored.night.date}.txt": b"page"})]
+    return [Writer(name="pages", night=page, summary=count, reusable=True)]
 """
 
 
@@ -55,7 +69,7 @@ def analyze(card, out, plugin):
     """Returns how many nights had to be scored."""
     installed = [writer.name for writer in apneacheck.inputs.registry.load_plugins().writers]
 
-    def run(progress=lambda done, total: None, **options):
+    def run(progress=lambda done, total: None, out=out, **options):
         totals = []
         apneacheck.analyze(
             card,
@@ -69,6 +83,11 @@ def analyze(card, out, plugin):
         return totals[0]
 
     return run
+
+
+def summaries():
+    """How often the plugin has summed up a run."""
+    return len(sys.modules["apneacheck_trial_level"].calls)
 
 
 def results(folder):
@@ -97,15 +116,152 @@ def test_the_cache_is_keyed_on_files_settings_and_plugin_versions(card, out, plu
     assert b",333," in results(out)["metrics.csv"]
 
 
-def test_a_damaged_cache_or_a_deleted_page_is_made_again(out, analyze):
+def damage(folder):
+    for entry in folder.iterdir():
+        entry.write_bytes(entry.read_bytes()[:-3] + b"123")
+
+
+def test_a_damaged_cache_is_made_again(out, analyze):
     analyze()
     before = results(out)
+    damage(out / WORK / "copies")
     next(out.glob("pages/*")).unlink()
     assert analyze() == 1
-    for entry in (out / WORK / "nights").iterdir():
-        entry.write_bytes(entry.read_bytes()[:-9] + b"123456789")
+    damage(out / WORK / "nights")
     assert analyze() == 3
+    for name in ("summary", "stamps"):
+        (out / WORK / name).write_bytes(b"")
+        assert analyze() == 0
     assert results(out) == before
+
+
+@pytest.mark.parametrize("name", ["events.csv", "count.txt", "pages/2026-03-07.txt"])
+def test_a_deleted_or_edited_file_comes_back(out, analyze, name):
+    analyze()
+    before = results(out)
+    (out / name).unlink()
+    assert (analyze(), results(out)) == (0, before)
+    (out / name).write_bytes(before[name][:-1] + b"?")
+    os.utime(out / name, (9, 9))  # As if saved later: a file system's clock can be coarse.
+    assert (analyze(), results(out)) == (0, before)
+
+
+def test_nothing_is_redone_when_nothing_has_changed(card, out, plugin, analyze):
+    def written():
+        return {name: (out / name).stat().st_ino for name in results(out)}
+
+    analyze()
+    before = written()
+    analyze()
+    assert (written(), summaries()) == (before, 1)
+    add_session(card, EVENING + timedelta(days=3))
+    analyze()
+    assert (results(out)["count.txt"], summaries()) == (b"4", 2)
+
+
+def test_a_kept_summary_keeps_its_notes_and_follows_those_of_the_run(card, out, plugin):
+    def notes(*paths):
+        options = {"plugins": [plugin], "only": ["level"], "skip": ["pdf", "report"]}
+        return apneacheck.analyze(card, *paths, out=out, **options).notes
+
+    first = notes()
+    assert first[-1].text == "Counted."
+    assert (notes(), summaries()) == (first, 1)
+    assert notes(card / "missing")[0].failed
+    assert (notes(), summaries()) == (first, 3)
+
+
+def test_a_summary_that_promises_nothing_is_always_written(out, plugin, analyze):
+    plugin.write_text(PLUGIN.replace(", reusable=True", ""))
+    assert [analyze(), analyze(), summaries()] == [3, 0, 2]
+
+
+def test_a_failed_summary_is_tried_again(out, analyze, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setenv("BROKEN", "summary")
+        analyze()
+    assert "count.txt" not in results(out)
+    assert (analyze(), results(out)["count.txt"]) == (0, b"3")
+
+
+def test_a_summary_written_without_the_card_is_not_kept(card, analyze):
+    def take_out(done, total):
+        if done == total:
+            card.rename(card.with_name("away"))
+
+    analyze(take_out)
+    card.with_name("away").rename(card)
+    assert (analyze(), summaries()) == (0, 2)
+
+
+def test_a_night_that_has_failed_leaves_nothing_to_reuse(tmp_path, out, analyze, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setenv("BROKEN", "detector")
+        analyze(cache=tmp_path)
+    assert b"failed" in results(out)["pages/2026-03-07.txt"]
+    assert analyze(out=tmp_path / "other", cache=tmp_path) == 3
+    assert analyze(cache=tmp_path) == 0
+    assert results(out) == results(tmp_path / "other")
+
+
+def test_other_periods_stay_in_the_cache(card, out, analyze):
+    one = {"last": EVENING.date()}
+    analyze(**one)
+    first = results(out)
+    assert analyze() == 2
+    whole = results(out)
+    assert (analyze(**one), results(out)) == (0, first)
+    assert (analyze(), results(out)) == (0, whole)
+    analyze(**one)
+    os.utime(sorted(card.rglob("*EVE.edf"))[-1], (0, 0))
+    assert analyze() == 1
+
+
+def test_folders_that_share_a_cache_never_get_each_others_settings(tmp_path, out, analyze):
+    other = {"out": tmp_path / "other", "cache": tmp_path}
+    assert [analyze(cache=tmp_path), analyze(**other)] == [3, 0]
+    before = results(out)
+    assert results(other["out"]) == before
+    assert analyze(**other, config={"level": {"level": 2}}) == 3
+    assert (analyze(cache=tmp_path), results(out)) == (3, before)
+
+
+def test_copies_from_other_settings_are_not_taken(tmp_path, out, analyze):
+    analyze(config={"level": {"level": 2}})
+    shutil.copytree(out / WORK / "copies", tmp_path / "copies")
+    analyze()
+    shutil.copytree(tmp_path / "copies", out / WORK / "copies", dirs_exist_ok=True)
+    next(out.glob("pages/*")).unlink()
+    assert analyze() == 1
+
+
+def test_another_card_gets_nothing_from_the_cache_and_leaves_nothing_in_it(card, out, analyze):
+    analyze()
+    before = {entry.name for entry in out.glob(f"{WORK}/*/*")}
+    for file in filter(Path.is_file, card.rglob("*")):  # With the same names, sizes and times.
+        stat = file.stat()
+        file.write_bytes(file.read_bytes().replace(SERIAL.encode(), b"9" * len(SERIAL)))
+        os.utime(file, ns=(stat.st_atime_ns, stat.st_mtime_ns))
+    assert analyze(last=EVENING.date()) == 1
+    assert len(before) == 3
+    assert not before & {entry.name for entry in out.glob(f"{WORK}/*/*")}
+
+
+def test_spare_nights_are_bounded_and_the_latest_stay(out, analyze, monkeypatch):
+    analyze()
+    size = sum(entry.stat().st_size for entry in out.glob(f"{WORK}/*/*"))
+    monkeypatch.setattr(cache, "SPARE_BYTES", size // 2)
+    analyze(last=EVENING.date())
+    assert analyze(first=EVENING.date() + timedelta(days=2)) == 0
+    assert analyze() > 0
+    monkeypatch.setattr(cache, "SPARE_BYTES", 0)
+    assert [analyze(), analyze()] == [0, 0]
+    assert not list(out.glob(f"{WORK}/copies/*"))
+
+
+def test_no_cache_is_put_on_a_card(card, analyze):
+    with pytest.raises(InputError, match="never writes there"):
+        analyze(cache=card)
 
 
 def test_an_interrupted_run_leaves_the_results_and_is_resumed(out, analyze):

@@ -20,6 +20,8 @@ class Writer:
         night: Runs for each night while the signals are loaded, perhaps in another process. Its
             files are reused with the night's results, so they must not depend on other nights.
         summary: Runs once, at the end.
+        reusable: Promises that `summary` depends on the run alone, and only returns files. If all
+            writers do, a run in which nothing has changed keeps their files and calls none.
 
     Example:
         >>> count = Writer(name="count", summary=lambda run: {"count.txt": b"%d" % len(run)})
@@ -29,6 +31,7 @@ class Writer:
     about: str = ""
     night: Callable[[ScoredNight], Mapping[str, bytes]] | None = None
     summary: Callable[[Run], Mapping[str, bytes]] | None = None
+    reusable: bool = False
 
 
 MANIFEST = ".apneacheck-files.json"

@@ -15,6 +15,7 @@ from apneacheck.inputs.registry import Registry, load_plugins
 from apneacheck.model.problems import CONTAINED, collect_notes, describe_error, note
 from apneacheck.model.source import Source, load_night
 from apneacheck.results.night import PackedNight, pack
+from apneacheck.results.tables import Table, csv_tables, pack_rows
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +29,7 @@ class RunChoices:
     skip: tuple[str, ...] = field(compare=False)
     compare_with: str | None = field(compare=False)
     writers: tuple[Writer, ...] | None = field(compare=False)
+    with_tables: bool = field(default=False, compare=False)
     # Choices differ by this alone, so each run loads its plugins afresh, once in each process.
     run_id: str = field(default_factory=lambda: uuid4().hex, init=False, repr=False)
 
@@ -36,6 +38,8 @@ class LoadedPlugins(NamedTuple):
     registry: Registry
     chain: Sequence[Detector]
     writers: Sequence[Writer]
+    headlines: Sequence[tuple[str, str]]
+    tables: Mapping[str, Table]
 
 
 @lru_cache(maxsize=4)
@@ -43,7 +47,11 @@ def prepare(setup: RunChoices) -> LoadedPlugins:
     registry = load_plugins(setup.plugin_files).configured(setup.config, setup.config_file)
     installed = [writer for writer in registry.writers if writer.name not in setup.skip]
     writers = installed if setup.writers is None else setup.writers
-    return LoadedPlugins(registry, order_chain(registry.detectors, setup.only, setup.skip), writers)
+    chain = order_chain(registry.detectors, setup.only, setup.skip)
+    ranked = sorted(registry.detectors, key=lambda detector: -(detector.comparison_rank or 0))
+    headlines = [(detector.name, metric) for detector in ranked for metric in detector.headlines]
+    tables = csv_tables(headlines) if setup.with_tables else {}
+    return LoadedPlugins(registry, chain, writers, headlines, tables)
 
 
 def analyze_night(source: Source, setup: RunChoices) -> PackedNight:
@@ -60,7 +68,8 @@ def analyze_night(source: Source, setup: RunChoices) -> PackedNight:
             for writer in tools.writers:
                 files |= render(writer.name, writer.night, scored)
         result = replace(scored.result, notes=(*notes, *(n for n in later if n.failed)))
-        return PackedNight(pack(result), files, result.failures)
+        rows = pack_rows(result, tools.tables.values())
+        return PackedNight(pack(result), files, result.failures, rows)
     except CONTAINED as error:
         return failed_night(source, describe_error(error))
 

@@ -1,7 +1,8 @@
 """The whole job: find the nights, score them, and write the results."""
 
 import datetime
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from os import PathLike
@@ -20,9 +21,10 @@ from apneacheck.engine.arguments import (
     nights_between,
     time_zone,
 )
-from apneacheck.engine.batch import Progress, score_batch
+from apneacheck.engine.batch import Batch, Progress, score_batch
 from apneacheck.engine.chain import order_chain, run_chain
-from apneacheck.engine.jobs import RunChoices, prepare, render
+from apneacheck.engine.jobs import RunChoices, prepare
+from apneacheck.engine.summing_up import sum_up
 from apneacheck.inputs.config import Config, read_config, require_known
 from apneacheck.inputs.discovery import find_sources
 from apneacheck.inputs.registry import load_plugins
@@ -31,8 +33,8 @@ from apneacheck.model.problems import InputError, Note, collect_notes, describe_
 from apneacheck.model.source import Source
 from apneacheck.results.night import ScoredNight
 from apneacheck.results.run import Run
-from apneacheck.results.tables import write_csvs
 from apneacheck.storage.cache import Cache
+from apneacheck.storage.keys import setup_key
 from apneacheck.storage.output import OutputFolder, refuse_protected
 
 if TYPE_CHECKING:
@@ -59,6 +61,7 @@ def analyze(
     compare_with: str | None = None,
     writers: Sequence[Writer] | Callable[[Sequence[Source]], Sequence[Writer]] | None = None,
     progress: Progress | None = None,
+    cache: AnyPath | None = None,
 ) -> Run:
     """Find and score every night, as `apneacheck analyze` does.
 
@@ -84,6 +87,8 @@ def analyze(
         writers: Writers to run in place of the tables and reports, or a function that makes them
             from the sources that were found.
         progress: Called with the number of nights done and the number to do in all.
+        cache: A folder in which several `out` folders of the same recordings share their cache. By
+            default, each has its own.
 
     Returns:
         The results. A night or a plugin that failed is named in its `failures`.
@@ -110,6 +115,7 @@ def analyze(
         skip=tuple(skip),
         compare_with=compare_with,
         writers=None if out is not None and report else (),
+        with_tables=out is not None and writers is None,
     )
     options = ReadOptions(
         tz=time_zone(tz),
@@ -122,8 +128,9 @@ def analyze(
         tools = prepare(setup)
         notes += tools.registry.failures
         check_names(setup, tools, notes)
-        if out is not None:
-            refuse_protected(Path(out), tools.registry.readers)
+        for folder in (out, cache):
+            if folder is not None:
+                refuse_protected(Path(folder), tools.registry.readers)
         found = find_sources(list(map(Path, paths)), tools.registry.readers, options, Path(scratch))
         if not found:
             raise _nothing_usable(paths, notes)
@@ -132,16 +139,28 @@ def analyze(
             setup = replace(
                 setup, writers=tuple(writers(sources) if callable(writers) else writers)
             )
+            tools = prepare(setup)
         score = partial(analyze_nights, setup=setup, jobs=jobs, executor=executor)
 
-        def make_run(cache: Cache | None) -> Run:
-            if not (nights := score_batch(sources, score, cache, progress)):
+        def make_run(known: Cache | None) -> tuple[Run, Batch]:
+            batch = score_batch(sources, score, known, progress)
+            if not batch.nights:
                 raise _nothing_usable(paths, notes)
-            return Run(nights, _headlines(tools.registry.detectors), notes)
+            return Run(batch.nights, tools.headlines, notes), batch
 
         if out is None:
-            return make_run(None)
-        return _store(Path(out), make_run, setup, options, with_tables=writers is None)
+            return make_run(None)[0]
+        with _explaining_write_errors(out):
+            job = "analyze" if writers is None else " ".join(w.name for w in tools.writers)
+            output = OutputFolder(Path(out), job)
+            key = setup_key(tools.registry, _choices(setup, options))
+            known = Cache(Path(cache or out), output, key)
+            run, batch = make_run(known)
+            run.notes += tuple(sum_up(run, batch, tools, output, known))
+            output.commit()
+            # An export is too large to keep twice.
+            known.prune(sources, spare=found if writers is None else ())
+        return run
 
 
 def score_night(
@@ -185,30 +204,10 @@ def score_night(
     return replace(scored, result=replace(scored.result, notes=tuple(notes)))
 
 
-def _store(
-    out: Path,
-    make_run: Callable[[Cache], Run],
-    setup: RunChoices,
-    options: ReadOptions,
-    *,
-    with_tables: bool,
-) -> Run:
-    tools = prepare(setup)
-    job = "analyze" if with_tables else " ".join(writer.name for writer in tools.writers)
-    # An oximeter's or scorer's files are in the keys of their own nights.
-    choices = (setup, replace(options, oximeter=None, annotations=None), _local_zone())
+@contextmanager
+def _explaining_write_errors(out: AnyPath) -> Iterator[None]:
     try:
-        output = OutputFolder(out, job)
-        cache = Cache(output, tools.registry, choices)
-        run = make_run(cache)
-        with collect_notes() as later:
-            for writer in tools.writers:
-                output.add(render(writer.name, writer.summary, run))
-        run.notes += tuple(later)
-        if with_tables:
-            write_csvs(run, _headlines(tools.registry.detectors), output.place)
-        output.commit()
-        cache.prune()
+        yield
     except OSError as error:
         refused = isinstance(error, PermissionError)
         remedy = f"If none has, permission was refused. {how_to_allow()}" if refused else ""
@@ -217,12 +216,6 @@ def _store(
             "results are unchanged. Free some space, choose another folder with --out, or close "
             f"any program that has them open. {remedy}".strip()
         ) from error
-    return run
-
-
-def _headlines(detectors: Sequence[Detector]) -> list[tuple[str, str]]:
-    ranked = sorted(detectors, key=lambda detector: -(detector.comparison_rank or 0))
-    return [(detector.name, metric) for detector in ranked for metric in detector.headlines]
 
 
 def _nothing_usable(paths: Sequence[AnyPath], notes: Sequence[Note]) -> InputError:
@@ -233,5 +226,7 @@ def _nothing_usable(paths: Sequence[AnyPath], notes: Sequence[Note]) -> InputErr
     return InputError("\n".join(lines))
 
 
-def _local_zone() -> list[object]:
-    return [datetime.datetime(2020, month, 1).astimezone().utcoffset() for month in (1, 7)]
+def _choices(setup: RunChoices, options: ReadOptions) -> object:
+    local_zone = [datetime.datetime(2020, month, 1).astimezone().utcoffset() for month in (1, 7)]
+    # An oximeter's or scorer's files are in the keys of their own nights.
+    return setup, replace(options, oximeter=None, annotations=None), local_zone

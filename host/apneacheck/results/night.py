@@ -143,8 +143,12 @@ def unpack(packed: bytes) -> NightResult:
 
 
 class PackedNight(NamedTuple):
-    """`packed` is None if the night could not be read; `failures` then says why."""
+    """`packed` is None if the night could not be read; `failures` then says why.
+
+    `rows` are its lines of the CSV files, from `pack_rows`.
+    """
 
     packed: bytes | None
     files: Mapping[str, bytes]
     failures: Sequence[str]
+    rows: bytes = b""

@@ -14,12 +14,14 @@ from apneacheck.results.night import NightResult, unpack
 if TYPE_CHECKING:
     import pandas as pd
 
+SMALL_RUN_BYTES = 5 * 2**20  # Over a year of nights, which take 15 times as much unpacked.
+
 
 class Run:
     """The results of `analyze`: a `NightResult` for each night, in date order.
 
-    It has a length, and can be iterated and indexed. Nights are kept packed, so that years fit in
-    memory, and each access unpacks them anew. Only `analyze` makes one.
+    It has a length, and can be iterated and indexed. The nights of a long run stay packed, so
+    that years fit in memory, and each access unpacks them anew. Only `analyze` makes one.
 
     Args:
         nights: Each night's source and packed result.
@@ -36,15 +38,20 @@ class Run:
         self._nights = nights
         self._headlines = headlines
         self.notes = tuple(notes)
+        self._is_small = sum(len(packed) for _, packed in nights) <= SMALL_RUN_BYTES
+        self._unpacked: list[NightResult | None] = [None] * len(nights)
 
     def __len__(self) -> int:
         return len(self._nights)
 
     def __iter__(self) -> Iterator[NightResult]:
-        return (unpack(packed) for _, packed in self._nights)
+        return (self[index] for index in range(len(self)))
 
     def __getitem__(self, index: int) -> NightResult:
-        return unpack(self._nights[index][1])
+        result = self._unpacked[index] or unpack(self._nights[index][1])
+        if self._is_small:
+            self._unpacked[index] = result
+        return result
 
     def load(self, index: int) -> Night:
         """Read a night's signals again. Those from a zip last only while the writers run.

@@ -1,14 +1,18 @@
 """The result tables, as CSV files and as pandas frames."""
 
 import csv
+import io
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, get_args
+
+import msgspec
 
 from apneacheck.comparison.answer import Answer
 from apneacheck.model.audit import Evidence
@@ -164,24 +168,33 @@ def to_frame(table: Table, results: Iterable[NightResult]) -> "pd.DataFrame":
     return frame
 
 
-def write_csvs(
-    results: Iterable[NightResult],
-    headlines: Sequence[tuple[str, str]],
-    place: Callable[[str], Path],
-) -> None:
-    """Write every table in one pass, each to the path that `place` gives for its file name."""
-    with ExitStack() as files:
-        writers = []
-        for table in (nights_table(headlines), EVENTS, METRICS, DISAGREEMENTS, CONFUSION):
-            file = place(f"{table.name}.csv").open(
-                "w", encoding="utf-8", errors="replace", newline=""
-            )
-            writer = csv.writer(files.enter_context(file))
-            writer.writerow([*KEY, *table.columns])
-            writers.append((table, writer))
-        for result in results:
-            for table, writer in writers:
-                writer.writerows(map(_cell, row) for row in _keyed_rows(table, result))
+def csv_tables(headlines: Sequence[tuple[str, str]]) -> dict[str, Table]:
+    tables = (nights_table(headlines), EVENTS, METRICS, DISAGREEMENTS, CONFUSION)
+    return {f"{table.name}.csv": table for table in tables}
+
+
+def pack_rows(result: NightResult, tables: Iterable[Table]) -> bytes:
+    """A night's lines of each table, which are made once and cached with its results."""
+    lines = [_lines(_keyed_rows(table, result)) for table in tables]
+    return zlib.compress(msgspec.msgpack.encode(lines), 1)
+
+
+def write_csvs(files: Mapping[Path, Table], nights: Iterable[bytes]) -> None:
+    """Join what `pack_rows` made of each night for these tables."""
+    with ExitStack() as stack:
+        opened = [stack.enter_context(path.open("wb")) for path in files]
+        for file, table in zip(opened, files.values(), strict=True):
+            file.write(_lines([(*KEY, *table.columns)]))
+        for rows in nights:
+            parts = msgspec.msgpack.decode(zlib.decompress(rows))
+            for file, lines in zip(opened, parts, strict=True):
+                file.write(lines)
+
+
+def _lines(rows: Iterable[Row]) -> bytes:
+    text = io.StringIO(newline="")
+    csv.writer(text).writerows(map(_cell, row) for row in rows)
+    return text.getvalue().encode(errors="replace")
 
 
 def _text(value: Value) -> str:

@@ -12,6 +12,7 @@ from pathlib import Path
 from apneacheck.contracts.readers import Reader
 from apneacheck.contracts.writers import MANIFEST, is_inner_path
 from apneacheck.model.problems import CONTAINED, InputError
+from apneacheck.storage.records import read_record, write_record
 
 WORK = ".apneacheck-cache"
 FORMAT = 1
@@ -56,11 +57,13 @@ class OutputFolder:
         self.work = root / WORK
         self.work.mkdir(parents=True, exist_ok=True)
         self._new: dict[str, str] = {}
-        shutil.rmtree(self._waiting("", ""), ignore_errors=True)
+        self._waiting: dict[str, Path] = {}
+        self._as_written = read_record(self.work / "stamps", dict[str, str]) or {}
+        shutil.rmtree(self.work / "waiting", ignore_errors=True)
 
     def place(self, name: str, key: str = "") -> Path:
         """Where to write a file that `commit` will move to `name`."""
-        path = self._waiting(name, key)
+        path = self._waiting[name] = self.work / "waiting" / name
         path.parent.mkdir(parents=True, exist_ok=True)
         self._new[name] = key
         return path
@@ -70,19 +73,19 @@ class OutputFolder:
             self.place(name, key).write_bytes(content)
 
     def reuse(self, names: Iterable[str], key: str) -> bool:
-        """Keep files that an earlier run made under this key, if all of them are still there."""
+        """Keep files that an earlier run made under this key, if all are still as it left them."""
         kept = dict.fromkeys(names, key)
-        if not all(self._waiting(n, key).is_file() or self._is_current(n, key) for n in kept):
+        if not all(self._is_current(name, key) for name in kept):
             return False
         self._new |= kept
+        for name in kept:
+            self._waiting.pop(name, None)
         return True
 
     def commit(self) -> None:
-        if not self._new:
-            return  # A run with nothing to show leaves the earlier results.
-        moves = {
-            n: path for n, key in self._new.items() if (path := self._waiting(n, key)).is_file()
-        }
+        moves = self._waiting
+        if not self._new or (not moves and self._new == self._ours):
+            return  # A run with nothing new to show leaves the earlier results.
         for name, path in moves.items():
             self._refuse_foreign(name, path)
         outdated = [name for name in self._ours if name not in self._new]
@@ -90,6 +93,8 @@ class OutputFolder:
         self._write_manifest(self._ours | dict.fromkeys([*moves, *outdated], ""))
         self._swap(moves, outdated)
         with suppress(OSError):  # The results are in place; at worst the next run repeats work.
+            kept = {name: self._as_written[name] for name in self._new if name not in moves}
+            write_record(self.work / "stamps", kept | {name: self._stamp(name) for name in moves})
             self._write_manifest(self._new)
         for name in ("waiting", "replaced"):
             shutil.rmtree(self.work / name, ignore_errors=True)
@@ -126,11 +131,15 @@ class OutputFolder:
                 "Move it away, or choose another folder with --out."
             )
 
-    def _waiting(self, name: str, key: str) -> Path:
-        return self.work / "waiting" / (key or "summary") / name
-
     def _is_current(self, name: str, key: str) -> bool:
-        return self._ours.get(name) == key and (self.root / name).is_file()
+        try:
+            return self._ours.get(name) == key and self._as_written.get(name) == self._stamp(name)
+        except OSError:
+            return False
+
+    def _stamp(self, name: str) -> str:
+        stat = (self.root / name).stat()
+        return f"{stat.st_size} {stat.st_mtime_ns}"
 
     def _read_manifest(self) -> dict[str, str]:
         try:

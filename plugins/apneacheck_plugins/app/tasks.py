@@ -46,6 +46,7 @@ def check(storage: Storage, choices: Choices, tell: Tell) -> Status:
         run = analyze(
             place.path,
             out=out,
+            cache=out.parent,  # So the periods share their nights.
             first=first,
             last=last,
             oximeter=oximeter,

@@ -14,9 +14,15 @@ if TYPE_CHECKING:
 def apneacheck_writers() -> list[Writer]:
     report = _Report()
     return [
-        Writer(name="pdf", about="summary.pdf, two pages to print", summary=report.pdf),
         Writer(
-            name="report", about="report.html and its pages", night=_night, summary=report.overview
+            name="pdf", about="summary.pdf, two pages to print", summary=report.pdf, reusable=True
+        ),
+        Writer(
+            name="report",
+            about="report.html and its pages",
+            night=_night,
+            summary=report.overview,
+            reusable=True,
         ),
     ]
 

@@ -122,7 +122,7 @@ def test_from_a_first_visit_to_the_next_morning(page, computer, start_app):
     expect(page.get_by_label("ResMed card")).to_be_checked()
     button(page, "Check my nights").click()
     await_report(page)
-    assert list(computer.storage.results.glob("*/*")) == [folder]
+    assert list(computer.storage.results.glob("*/[!.]*")) == [folder]
 
 
 def test_a_zip_with_two_oximeter_files_by_keyboard_alone(page, computer, app):
