@@ -171,6 +171,15 @@ def test_a_kept_summary_keeps_its_notes_and_follows_those_of_the_run(card, out, 
     assert (notes(), summaries()) == (first, 3)
 
 
+def test_reading_a_night_again_does_not_make_its_notes_those_of_the_run(card, out):
+    flow = min(card.rglob("*BRP.edf"))
+    flow.write_bytes(flow.read_bytes()[:-9])
+    again = Writer(name="again", summary=lambda run: {"a": bytes(len(run.load(0).signals["flow"]))})
+    run = apneacheck.analyze(card, out=out, writers=[again])
+    assert any("cut short" in note.text for note in run[0].notes)
+    assert not [note for note in run.notes if "cut short" in note.text]
+
+
 def test_a_summary_that_promises_nothing_is_always_written(out, plugin, analyze):
     plugin.write_text(PLUGIN.replace(", reusable=True", ""))
     assert [analyze(), analyze(), summaries()] == [3, 0, 2]

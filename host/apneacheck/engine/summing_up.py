@@ -23,10 +23,13 @@ def sum_up(
     with collect_notes() as notes:
         for writer in writers:
             files |= render(writer.name, writer.summary, run)
-    # Writers read nights again for their pictures, and the card may have been taken out by then.
-    if any(note.failed for note in notes) or not all(
-        cache.is_unchanged(s) for s, _ in batch.nights
-    ):
+    # Writers read nights again for their pictures. That repeats the nights' own notes,
+    if notes:
+        told = {note for night in run for note in night.notes}
+        notes = [note for note in notes if note not in told]
+    # and the card may have been taken out by then.
+    is_card_unchanged = all(cache.is_unchanged(source) for source, _ in batch.nights)
+    if any(note.failed for note in notes) or not is_card_unchanged:
         key = ""
     output.add(files, key)
     write_csvs({output.place(name, key): t for name, t in tools.tables.items()}, batch.rows)

@@ -109,4 +109,4 @@ class Cache:
 
 
 def _place(source: Source) -> str:
-    return digest(source.date, source.identity)
+    return digest(source.date, source.recording, source.identity)
