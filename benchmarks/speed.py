@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -25,12 +26,9 @@ Command = Sequence[object]
 
 
 def cpu_seconds(work: Callable[[], object]) -> float:
-    def once() -> float:
-        start = time.process_time()
-        work()
-        return time.process_time() - start
-
-    return min(once() for _ in range(REPEATS))
+    start = time.process_time()
+    work()
+    return time.process_time() - start
 
 
 def wall_seconds(command: Command) -> float:
@@ -91,9 +89,10 @@ def time_each_night(card: Path, run: apneacheck.Run) -> None:
     nights = sum(night.flow_hours or 0 for night in run) / 8
     if not nights:
         raise click.ClickException(f"{card} holds no flow")
-    floor = cpu_seconds(lambda: low_pass_flow(flow_files(card), run)) / nights
+    works = partial(low_pass_flow, flow_files(card), run), partial(apneacheck.analyze, card)
+    times = [[cpu_seconds(work) / nights for work in works] for _ in range(REPEATS)]
+    floor, scoring = map(median, zip(*times, strict=True))
     show("floor: read 8 h of flow, one low-pass", floor)
-    scoring = cpu_seconds(lambda: apneacheck.analyze(card)) / nights
     show("each 8 h, all plugins, no report", scoring, floor)
 
 

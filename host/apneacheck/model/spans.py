@@ -115,5 +115,5 @@ def find_runs(mask: ArrayLike) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
         ([1, 4], [3, 5])
     """
     padded = np.concatenate(([False], np.asarray(mask, dtype=bool), [False]))
-    edges = np.flatnonzero(padded[1:] != padded[:-1])
+    [edges] = (padded[1:] != padded[:-1]).nonzero()
     return edges[::2], edges[1::2]

@@ -6,11 +6,11 @@ limits here, which are ours, leave them some slack.
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from apneacheck import APNEA_KINDS, CheckedFlag, Event, Span
 from apneacheck_plugins.answer.makers import Habits
 from apneacheck_plugins.toolkit.airflow.breathing import Breathing
+from apneacheck_plugins.toolkit.dsp import quantile_of
 
 APNEA_FALL, HYPOPNEA_FALL = 0.7, 0.4
 TOO_CLOSE = 0.1  # A fall that lacks no more than this neither bears a flag out nor refutes it.
@@ -19,23 +19,23 @@ AROUND_S = 150
 NORMAL = 0.7  # The quantile that still lies in normal breaths when events follow each other.
 STILL_MOVING = 0.6
 RATE_HZ = 4
+WINDOW, STEP = np.full(FALL_S * RATE_HZ, 1 / (FALL_S * RATE_HZ)), RATE_HZ // 2
 
 
 def check_flag(flag: Event, breathing: Breathing, habits: Habits) -> CheckedFlag:
     start, end = _where_to_look(flag, habits)
     times = np.arange(start - AROUND_S, end + AROUND_S, 1 / RATE_HZ)
     recorded = breathing.smooth.at(times)
-    flow = np.where(breathing.scorable.contains(times), recorded, np.nan)
-    windows = sliding_window_view(flow, FALL_S * RATE_HZ)[:: RATE_HZ // 2]
-    begins = times[:: RATE_HZ // 2][: len(windows)]
-    swing = windows.std(axis=1)  # About its own mean, since a leak shifts the zero line.
+    flow = np.where(breathing.scorable.contains(times), recorded.astype(float), np.nan)
+    level, power = (np.convolve(values, WINDOW, "valid")[::STEP] for values in (flow, flow**2))
+    swing = np.sqrt(abs(power - level**2))  # About its own mean, since a leak shifts the zero line.
+    begins = times[::STEP][: len(swing)]
     usable, under = np.isfinite(swing), (begins >= start) & (begins + FALL_S <= end)
     around = usable & ((begins + FALL_S <= start) | (begins >= end))
 
-    hidden = CheckedFlag(flag, None, _why_hidden(breathing, Span(start, end)))
     if not (usable & under).any():
-        return hidden
-    if not (around.any() and (normal := np.quantile(swing[around], NORMAL))):
+        return CheckedFlag(flag, None, _why_hidden(breathing, Span(start, end)))
+    if not (around.any() and (normal := quantile_of(swing[around], NORMAL))):
         return CheckedFlag(flag, None, "there is no breathing around it to compare with")
     calmest = np.where(usable & under, swing, np.inf).argmin()
     fall = max(0.0, 1 - float(swing[calmest] / normal))
@@ -43,11 +43,11 @@ def check_flag(flag: Event, breathing: Breathing, habits: Habits) -> CheckedFlag
     name, needed = ("an apnea", APNEA_FALL) if is_apnea else ("a hypopnea", HYPOPNEA_FALL)
     fell = f"{int(100 * fall)}% for {FALL_S} seconds"
     if fall >= needed:
-        if is_apnea and abs(windows[calmest].mean()) > STILL_MOVING * normal:
+        if is_apnea and abs(level[calmest]) > STILL_MOVING * normal:
             return CheckedFlag(flag, None, "air kept moving evenly: a long breath out, or a leak")
         return CheckedFlag(flag, True, f"airflow fell by {fell} or longer")
     if not usable[under].all():
-        return hidden
+        return CheckedFlag(flag, None, _why_hidden(breathing, Span(start, end)))
     if fall >= needed - TOO_CLOSE:
         return CheckedFlag(flag, None, f"airflow fell by {fell}, too close to the limit to judge")
     return CheckedFlag(flag, False, f"airflow fell by at most {fell}, too little for {name}")

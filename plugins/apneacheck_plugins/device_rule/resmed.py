@@ -8,7 +8,7 @@ the reference fades exponentially, and both kinds of event begin at one level an
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 
 import numpy as np
@@ -44,6 +44,7 @@ class Levels:
     short: Floats
     long: Floats
     reference: Floats
+    pauses: tuple[tuple[int, int], ...] = ()
 
     def time(self, index: int) -> float:
         return self.flow.start + (index + 1) / self.rate
@@ -75,7 +76,8 @@ def measure_levels(flow: Segment, rule: ResMedRule) -> Levels:
         _spread(slow, squares, round(seconds * rate + 0.01)) / reference
         for seconds in (APNEA_WINDOW_S, HYPOPNEA_WINDOW_S)
     )
-    return Levels(flow, rate, short, long, reference)
+    levels = Levels(flow, rate, short, long, reference)
+    return replace(levels, pauses=tuple(_find_pauses(levels, rule)))
 
 
 def _smoothed(samples: Floats, step: int, reach: int) -> Floats:
@@ -117,7 +119,7 @@ def _fading_rms(squares: Floats, rate: float, seconds: float) -> Floats:
     return np.repeat(np.maximum(rms, QUIETEST_L_MIN).astype(np.float32), block)[: len(squares)]
 
 
-def find_pauses(levels: Levels, rule: ResMedRule) -> Iterator[tuple[int, int]]:
+def _find_pauses(levels: Levels, rule: ResMedRule) -> Iterator[tuple[int, int]]:
     """From where the flow comes to rest until it passes the apnea level, if nearly long enough."""
     first, stop = latched(levels.short < rule.rest_level, levels.short < rule.apnea_level)
     long = stop - first >= (rule.min_s - APNEA_WINDOW_S) / 2 * levels.rate
@@ -136,7 +138,7 @@ def _end_of_pause(levels: Levels, stop: int, limit: float) -> int:
 
 
 def find_apneas(levels: Levels, rule: ResMedRule, min_s: float) -> Iterator[Event]:
-    for first, stop in find_pauses(levels, rule):
+    for first, stop in levels.pauses:
         start = levels.time(first) - APNEA_WINDOW_S
         seconds = (stop - first) / levels.rate + APNEA_WINDOW_S
         if seconds >= min_s:
@@ -199,7 +201,7 @@ def _explain(measured: list[Levels], servo: Spans, rule: ResMedRule, span: Span)
         no_hypopnea = f"; a hypopnea needs {lacking}"
     else:
         no_hypopnea = ""
-    if pauses := [b - a for a, b in find_pauses(levels, rule) if a < stop and b > first]:
+    if pauses := [b - a for a, b in levels.pauses if a < stop and b > first]:
         seconds = np.floor(10 * (max(pauses) / levels.rate + APNEA_WINDOW_S)) / 10
         needed = rule.servo_apnea_s if in_servo else rule.min_s
         return f"breathing paused for {seconds:.1f} s, the rule needs {needed:g} s{no_hypopnea}"

@@ -3,6 +3,7 @@
 Each takes one contiguous run of finite samples, of any length, and mirrors it at its ends.
 """
 
+import math
 from functools import lru_cache
 from typing import Any
 
@@ -43,7 +44,7 @@ def low_pass(samples: Floats, rate: float, cutoff_hz: float, *, step: int = 1) -
     half = int(np.ceil(1.25 * rate / cutoff_hz))
     taps = np.sinc(2 * cutoff_hz / rate * np.arange(-half, half + 1)) * _window(2 * half + 1)
     taps = (taps / taps.sum()).astype(np.result_type(samples, np.float32))
-    windows = sliding_window_view(np.pad(samples, half, mode="reflect"), len(taps))
+    windows = sliding_window_view(_mirrored(samples, half, half), len(taps))
     return np.asarray(np.einsum("ij,j->i", windows[::step], taps))
 
 
@@ -81,7 +82,7 @@ def moving_mean(samples: Floats, rate: float, seconds: float) -> Floats:
     if not half or not len(samples):
         return samples
     width = 2 * half + 1
-    total = np.cumsum(np.pad(samples, (half + 1, half), mode="reflect"), dtype=np.float64)
+    total = _mirrored(samples, half + 1, half).cumsum(dtype=np.float64)
     mean = (total[width:] - total[:-width]) / width
     return np.asarray(mean, dtype=np.result_type(samples, np.float32))
 
@@ -148,6 +149,13 @@ def moving_quantile(samples: Floats, rate: float, seconds: float, quantile: floa
     )
 
 
+def quantile_of(values: Floats, quantile: float) -> float:
+    """As np.quantile of finite values, whose overhead would outweigh the work on one event."""
+    ordered, place = np.sort(values), quantile * (len(values) - 1)
+    below, above = float(ordered[int(place)]), float(ordered[math.ceil(place)])
+    return below + place % 1 * (above - below)
+
+
 def range_quantile(values: Floats, first: Indices, stop: Indices, quantile: float) -> Floats:
     """The quantile of each short slice `values[first:stop]`; NaN for an empty one."""
     counts = stop - first
@@ -166,6 +174,13 @@ def _window(length: int) -> Floats:
     return np.kaiser(length, 3)
 
 
+def _mirrored(samples: Floats, before: int, after: int) -> Floats:
+    """On short arrays np.pad takes ten times as long."""
+    if max(before, after) >= len(samples) - 1:
+        return np.pad(samples, (before, after), mode="reflect")
+    return np.concatenate((samples[before:0:-1], samples, samples[-2 : -2 - after : -1]))
+
+
 def _held(samples: Floats, count: int) -> Floats:
-    """With each end value repeated. On short arrays np.pad takes ten times as long."""
+    """With each end value repeated."""
     return np.concatenate((samples[:1].repeat(count), samples, samples[-1:].repeat(count)))

@@ -4,6 +4,9 @@ Even flow away from zero is either a slow breath, or a pause whose zero line a l
 Volume tells them apart: lungs can only let out what came in, and let out again what they take in.
 """
 
+from functools import lru_cache
+from itertools import pairwise
+
 import numpy as np
 
 from apneacheck import Segment, Signal, Span, find_runs
@@ -58,17 +61,18 @@ def _still_part(near: Segment, pause: Span) -> Span:
     if not 2 * SMOOTH_S * near.rate < stop - first < count:
         return pause
     zeros = [_zero_line(side, near.rate) for side in (samples[:first], samples[stop:])]
-    late = np.median(samples[(first + stop) // 2 : stop])
+    late = dsp.quantile_of(samples[(first + stop) // 2 : stop], 0.5)
     is_steady_flow = min(abs(late - zero) for zero in zeros) > LARGEST_SHIFT_L_MIN
-    limit = STILL * float(np.append(samples[:first], samples[stop:]).std())
-    samples = samples - np.median([0, *zeros])  # Only a shift that both sides show.
+    limit = STILL * float(np.concatenate((samples[:first], samples[stop:])).std())
+    samples = samples - np.float64(sorted([0, *zeros])[1])  # Only a shift that both sides show.
     out_s = _breathing_out_s(samples, near.rate, first, stop, limit)
     # Played backwards, a slow breath in is a slow breath out.
     in_s = _breathing_out_s(-samples[::-1], near.rate, count - stop, count - first, limit)
     during = samples[first:stop]
     goes_on = out_s > TAIL_S and _holds_a_deep_breath(during, near.rate, limit)
-    is_slow = not _breathes_quickly(samples > limit, near.rate, first)
-    if is_steady_flow or goes_on or (is_slow and _holds_gentle_breaths(during, limit)):
+    is_gentle = _holds_gentle_breaths(during, limit)
+    is_slow_breathing = is_gentle and not _breathes_quickly(samples > limit, near.rate, first)
+    if is_steady_flow or goes_on or is_slow_breathing:
         return Span(pause.start, pause.start)
     start = pause.start + out_s * (out_s > TAIL_S)
     return Span(start, max(start, pause.end - in_s * (in_s > TAIL_S)))
@@ -76,7 +80,7 @@ def _still_part(near: Segment, pause: Span) -> Span:
 
 def _holds_gentle_breaths(flow: Floats, limit: float) -> bool:
     """Air goes both ways without a peak. A peak is a breath between two pauses, off zero."""
-    outward, inward = np.quantile(flow, (0.25, 0.75))
+    outward, inward = dsp.quantile_of(flow, 0.25), dsp.quantile_of(flow, 0.75)
     return bool(min(-outward, inward) > limit and np.ptp(flow) < PEAKED * (inward - outward))
 
 
@@ -89,34 +93,40 @@ def _zero_line(samples: Floats, rate: float) -> float:
     """Over many breaths, as much air goes out as in. The taper hides those that are cut."""
     if len(samples) < AROUND_S / 2 * rate:
         return 0.0
-    return float(np.average(samples, weights=np.hanning(len(samples))))
+    return float(np.einsum("i,i", samples, _taper(len(samples))))
+
+
+@lru_cache(maxsize=8)
+def _taper(length: int) -> Floats:
+    weights = np.hanning(length)
+    return np.asarray(weights / weights.sum())
 
 
 def _breathing_out_s(flow: Floats, rate: float, first: int, stop: int, limit: float) -> float:
     """For how long into `flow[first:stop]` the last breath is still on its way out."""
     first += round(SMOOTH_S * rate)  # The flow may only just have turned.
-    inward = np.flatnonzero(flow[:first] > limit)
-    if not len(inward):
+    inward = flow > limit
+    if (turn := first - 1 - _until(inward[first - 1 :: -1])) < 0:
         return 0
-    backwards = flow[inward[-1] :: -1]
-    begun = inward[-1] - _until(backwards < FOOT * np.maximum.accumulate(backwards))
-    is_quick = inward[-1] - begun < SLOW_INSPIRATION_S * rate
-    if is_quick and _breathes_quickly(flow > limit, rate, inward[-1]):
+    backwards = flow[turn::-1]
+    begun = turn - _until(backwards < FOOT * np.maximum.accumulate(backwards))
+    if turn - begun < SLOW_INSPIRATION_S * rate and _breathes_quickly(inward, rate, turn):
         return 0
     # Air that was held, as behind a shut airway, comes out afterwards.
-    afterwards = flow[stop:][: _until(flow[stop:] > limit)].sum()
+    afterwards = flow[stop:][: _until(inward[stop:])].sum()
     left = flow[begun:first].sum() + np.cumsum(flow[first:stop]) + min(afterwards, 0)
-    faded = min(limit, max(-STILL * flow[inward[-1] : stop].min(), FAINTEST_L_MIN))
+    faded = min(limit, max(-STILL * flow[turn:stop].min(), FAINTEST_L_MIN))
     return SMOOTH_S + _until((left <= 0) | (flow[first:stop] > -faded)) / rate
 
 
 def _breathes_quickly(inward: Mask, rate: float, at: int) -> bool:
     """Whether most of the breaths around this one follow each other quickly."""
     starts, _ = find_runs(inward)
-    own = starts.searchsorted(at, side="right")
-    periods = np.diff(starts[max(own - 4, 0) : own + 4])
-    return bool(2 * np.count_nonzero(periods < QUICK_BREATH_S * rate) > len(periods))
+    own = int(starts.searchsorted(at, side="right"))
+    periods = [b - a for a, b in pairwise(starts[max(own - 4, 0) : own + 4].tolist())]
+    return 2 * sum(period < QUICK_BREATH_S * rate for period in periods) > len(periods)
 
 
 def _until(reached: Mask) -> int:
-    return int(np.append(reached, True).argmax())
+    at = int(reached.argmax()) if len(reached) else 0
+    return at if at or reached[:1].any() else len(reached)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from apneacheck import find_runs
 from apneacheck_plugins.toolkit.airway.evidence import ApneaType
-from apneacheck_plugins.toolkit.dsp import Floats
+from apneacheck_plugins.toolkit.dsp import Floats, quantile_of
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ def type_by_oscillation(
     closed_s = int(np.count_nonzero(admittance < test.open_above)) / rate
     details: dict[str, float | str] = {
         "typed_by": "oscillation",
-        "admittance": round(float(np.median(admittance)), 3),
+        "admittance": round(quantile_of(admittance, 0.5), 3),
         "closed_s": round(closed_s, 1),
     }
     if closed_s >= min(test.closed_s, len(admittance) / rate / 2):
