@@ -12,6 +12,7 @@ from apneacheck.contracts.writers import Writer
 from apneacheck.engine.pipeline import analyze, score_night
 from apneacheck.engine.survey import list_nights, locate_recordings
 from apneacheck.inputs.text import parse_number, read_rows, read_text
+from apneacheck.inputs.walking import files_below
 from apneacheck.model.audit import Audit, CheckedFlag, LeftOut
 from apneacheck.model.clock import night_of, to_datetime, to_seconds
 from apneacheck.model.events import AHI_KINDS, APNEA_KINDS, HYPOPNEA_KINDS, Event, events_per_hour
@@ -72,6 +73,7 @@ __all__ = [
     "analyze_in_terminal",
     "collect_notes",
     "events_per_hour",
+    "files_below",
     "find_runs",
     "gist_of",
     "hookimpl",

@@ -33,7 +33,7 @@ def test_each_oversized_input_is_refused_and_the_card_is_still_scored(tmp_path):
     damaged = [
         (gzip.compress(flow[0]) + GIGABYTE_OF_ZEROS, "holds over 64 MB"),
         (patched(flow[1], 236, b"99999999"), "its whole records were kept"),
-        (patched(flow[2], 256 + 216 * 3, b"99999999"), "its whole records were kept"),
+        (patched(flow[2], 256 + 216 * 3, b"99999999"), "impossible sizes"),
         (patched(flow[3], 184, b"99999999"), "impossible sizes"),
         (patched(flow[4], 244, b"99999999"), "impossible record length"),
     ]
@@ -68,8 +68,7 @@ def test_each_oversized_input_is_refused_and_the_card_is_still_scored(tmp_path):
         text=True,
         check=False,
     )
-    # The terminal tells like notes once, and the table has them all.
-    lines = (done.stderr + next(tmp_path.glob("*/nights.csv")).read_text()).splitlines()
+    lines = done.stderr.splitlines()
     for name, message in expected.items():
         assert any(name in line and message in line for line in lines), (name, done.stderr)
     assert (done.returncode, "MemoryError" in done.stderr) == (1, False)

@@ -4,15 +4,15 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from datetime import UTC, datetime, tzinfo
+from datetime import datetime, tzinfo
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from apneacheck import InputError, parse_number, to_datetime, to_seconds
+from apneacheck_adapters.common.days import DAY_S, utc_offset
 
-DAY_S = 86400
 ORDERS = ("dmy", "mdy", "ymd")
 YEARS = range(1970, 2100)
 MAX_CELL_LENGTH = 80
@@ -111,10 +111,8 @@ def _split(cell: str, tz: tzinfo | None) -> _Stamp:
 
 def from_utc(seconds: float, tz: tzinfo | None) -> float:
     """Unix time on the wall clock of `tz`; None is the computer's zone."""
-    # Windows knows no local times near 1970, so those take the offset of some days later.
-    known = max(seconds, CLOSE_S)
     try:
-        return to_seconds(to_datetime(known).replace(tzinfo=UTC).astimezone(tz)) + (seconds - known)
+        return seconds + utc_offset(seconds, tz)
     except (OSError, OverflowError, ValueError):
         return np.nan
 

@@ -8,11 +8,12 @@ from typing import TypeVar
 from apneacheck import InputError, Span, night_of, to_datetime
 
 Key = TypeVar("Key")
-MAX_SESSION_S = 7 * 86400
+DAY_S = 86400
+MAX_SESSION_S = 7 * DAY_S
 MAX_NIGHT_SESSIONS = 200
 CLOCK_SLACK_S = 10  # The files of a session open within a second or two.
 MAX_STRETCHES = 500  # Of mask-on time, in one session.
-_EARLIEST_S = 2 * 86400  # Windows knows no local time before 1970.
+EARLIEST_S = 3 * DAY_S  # Windows knows no local time near 1970.
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class DayRule:
 
 def utc_offset(seconds: float, zone: tzinfo | None) -> float:
     """What to add to this time for the wall clock. A zone of None is the computer's."""
-    offset = datetime.fromtimestamp(max(seconds, _EARLIEST_S), UTC).astimezone(zone).utcoffset()
+    offset = datetime.fromtimestamp(max(seconds, EARLIEST_S), UTC).astimezone(zone).utcoffset()
     return offset.total_seconds() if offset else 0
 
 
@@ -68,7 +69,7 @@ def group_nights(
 def refuse_oversized(sessions: Sequence[Span]) -> None:
     """A few bytes can claim days of use, which would take memory by the second."""
     seconds = sum(end - start for start, end in sessions)
-    if len(sessions) > MAX_NIGHT_SESSIONS or seconds > MAX_SESSION_S + 86400:
+    if len(sessions) > MAX_NIGHT_SESSIONS or seconds > MAX_SESSION_S + DAY_S:
         raise too_much()
 
 

@@ -76,7 +76,7 @@ def read_me(source: str, recordings: Mapping[Card, Iterable[str]]) -> str:
 
 def closing_words(run: Run, source: str, out: Path) -> str:
     """Raises InputError if no night was exported."""
-    if writing_failed(note.text for note in run.notes):
+    if writing_failed(run):
         raise InputError(f"The export in {out} could not be finished. Do not import it.")
     latest: deque[str] = deque(maxlen=NIGHTS_SHOWN)
     remarks: Counter[str] = Counter()

@@ -9,13 +9,13 @@ from xml.sax.saxutils import quoteattr
 from zoneinfo import ZoneInfo
 
 from apneacheck import APNEA_KINDS, HYPOPNEA_KINDS, Event, NightResult, night_of, to_datetime
+from apneacheck_adapters.common.days import EARLIEST_S
 from apneacheck_adapters.oscar_export.rescored import Rescored
 
 MARGIN_S = 30
 UNIX_TIME_OF_2001 = 978307200
 HEIGHTS = {**dict.fromkeys(APNEA_KINDS, 100), **dict.fromkeys(HYPOPNEA_KINDS, 50), "rera": 25}
 EDGE_S = 0.01
-EARLIEST_S = 3 * 86400  # Windows knows no local time near 1970.
 FLAGS = {
     True: "The airflow bears out this flag",
     False: "The airflow does not bear out this flag",

@@ -1,9 +1,9 @@
 """A night as OSCAR is to see it: our events, in sessions that add up to our hours."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from apneacheck import Event, NightResult, Spans, events_per_hour
+from apneacheck import Event, NightResult, Run, Spans, events_per_hour
 from apneacheck_adapters.common.resmed_writer import FLAG_TEXTS, Use
 from apneacheck_adapters.oscar_export import COMMAND
 from apneacheck_adapters.oscar_export.sessions import sessions_for
@@ -31,9 +31,9 @@ class Rescored:
         return Use(self.sessions, self.flags, self.result.device)
 
 
-def writing_failed(failures: Iterable[str]) -> bool:
-    """The host keeps none of the files of a writer's call that fails, and notes it so."""
-    return any(text.startswith(f"Writer {COMMAND} failed") for text in failures)
+def writing_failed(subject: NightResult | Run) -> bool:
+    """The host keeps none of the files of a writer's call that fails."""
+    return any(note.writer == COMMAND for note in subject.notes)
 
 
 def why_not(result: NightResult, source: str) -> str:
@@ -50,7 +50,7 @@ def why_not(result: NightResult, source: str) -> str:
     has_no_ahi = any(metric.name == "ahi" and metric.value is None for metric in outcome.metrics)
     if has_no_ahi or outcome.scored.hours * 3600 < SHORTEST_S:
         return "too little of the breathing could be judged"
-    if writing_failed(result.failures):
+    if writing_failed(result):
         return "its files could not be made"
     return ""
 

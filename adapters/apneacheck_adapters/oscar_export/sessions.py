@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from apneacheck import Event, Spans
-from apneacheck_adapters.common.dates import DAY_S
+from apneacheck_adapters.common.days import DAY_S
 
 MOST_BRIDGED_H = 0.5
 

@@ -1,16 +1,13 @@
 """List oximeter files with the times that they cover."""
 
-import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from apneacheck import InputError, ReadOptions, Span, note
+from apneacheck import InputError, ReadOptions, Span, files_below, note
 from apneacheck_adapters.oximeters.formats import is_oximeter_file, recorded_spans
 from apneacheck_adapters.oximeters.table import SUFFIXES
 
-MAX_FILES = 100_000
-MAX_DEPTH = 12
 SPREADSHEETS = (".xls", ".xlsx", ".ods", ".numbers")
 
 
@@ -37,7 +34,7 @@ def oximeter_files(path: Path) -> list[Path]:
         return [path]
     recordings: list[Path] = []
     strangers = 0
-    for file in _walk(path):
+    for file in files_below(path):
         if is_oximeter_file(file):
             recordings.append(file)
         elif file.suffix.lower() in SUFFIXES + SPREADSHEETS:
@@ -54,18 +51,3 @@ def oximeter_files(path: Path) -> list[Path]:
             failed=True,
         )
     return recordings
-
-
-def _walk(root: Path) -> Iterator[Path]:
-    count = 0
-    for folder, subfolders, files in os.walk(root):
-        count += len(files) + len(subfolders)
-        if count > MAX_FILES:
-            raise InputError(
-                f"The folder after --oximeter holds over {MAX_FILES:,} files. "
-                "Name the oximeter's own folder."
-            )
-        too_deep = len(Path(folder).parts) - len(root.parts) >= MAX_DEPTH
-        subfolders[:] = [] if too_deep else sorted(n for n in subfolders if not n.startswith("."))
-        paths = (Path(folder, name) for name in sorted(files) if not name.startswith("."))
-        yield from filter(Path.is_file, paths)

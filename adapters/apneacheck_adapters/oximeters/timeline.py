@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apneacheck import InputError, note
-from apneacheck_adapters.common.dates import DAY_S
+from apneacheck_adapters.common.days import DAY_S
 from apneacheck_adapters.oximeters.recording import Floats
 
 MAX_STEP_S = 10

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from apneacheck import ROLES, InputError, Night, Signals, Span, Spans, night_of, note, to_datetime
-from apneacheck_adapters.psg.header import Header, read_header
+from apneacheck_adapters.common.edf_header import Header, read_header
 from apneacheck_adapters.psg.pairing import Study
 from apneacheck_adapters.psg.polarity import set_upright
 from apneacheck_adapters.psg.recording import Recording, read_channels

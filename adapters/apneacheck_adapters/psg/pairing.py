@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from apneacheck import InputError, note
-from apneacheck_adapters.psg.header import read_header
+from apneacheck_adapters.common.edf_header import read_header
 from apneacheck_adapters.psg.names import (
     is_card_file,
     is_date,

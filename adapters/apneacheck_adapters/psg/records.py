@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apneacheck import InputError, Spans, note
-from apneacheck_adapters.psg.header import MAX_HOURS, REMEDY, Channel, Header, decode
+from apneacheck_adapters.common.edf_header import MAX_HOURS, REMEDY, Channel, Header, decode
 
 CHUNK_BYTES = 8 * 2**20
 MAX_RECORDS = 5_000_000

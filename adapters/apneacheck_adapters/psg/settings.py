@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
-from apneacheck_adapters.common.dates import DAY_S
+from apneacheck_adapters.common.days import DAY_S
 from apneacheck_adapters.psg.terms import BREATHING, EPOCHS_S, MEANINGS, NAMES, POSITIONS
 
 _CLOCK = r"([01]?[0-9]|2[0-3])(:[0-5][0-9]){1,2}"

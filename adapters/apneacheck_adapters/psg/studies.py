@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from apneacheck import InputError, ReadOptions, Source, collect_notes, night_of, note
-from apneacheck_adapters.psg.header import read_header
+from apneacheck_adapters.common.edf_header import read_header
 from apneacheck_adapters.psg.night import read_night, start_of
 from apneacheck_adapters.psg.pairing import Study, group_studies
 from apneacheck_adapters.psg.settings import PsgSettings

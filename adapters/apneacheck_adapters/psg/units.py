@@ -3,7 +3,7 @@
 import numpy as np
 
 from apneacheck import note
-from apneacheck_adapters.psg.header import Channel
+from apneacheck_adapters.common.edf_header import Channel
 from apneacheck_adapters.psg.records import Samples
 from apneacheck_adapters.psg.spelling import plain
 

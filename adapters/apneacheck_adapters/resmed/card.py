@@ -9,8 +9,9 @@ from functools import partial
 from pathlib import Path
 
 from apneacheck import InputError, ReadOptions, Source, Span, Spans, night_of, note, to_seconds
+from apneacheck_adapters.common.days import DAY_S
 from apneacheck_adapters.common.files import one_note_for_each_fault
-from apneacheck_adapters.common.resmed_format.daily import DAY_S, DaySummary, read_summaries
+from apneacheck_adapters.common.resmed_format.daily import DaySummary, read_summaries
 from apneacheck_adapters.common.resmed_format.labels import LABELS
 from apneacheck_adapters.resmed.clocks import join_anonymous, on_one_clock
 from apneacheck_adapters.resmed.inventory import SAME_SESSION_S, CardFile, Machine, take_inventory

@@ -6,7 +6,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from apneacheck import Night, Spans
-from apneacheck_adapters.common.dates import DAY_S
+from apneacheck_adapters.common.days import DAY_S
 from apneacheck_adapters.common.files import children
 from apneacheck_adapters.common.resmed_format.identity import read_identity
 from apneacheck_adapters.common.resmed_format.layout import card_in, is_card_file

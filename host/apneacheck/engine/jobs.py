@@ -12,7 +12,7 @@ from apneacheck.contracts.writers import Writer, is_inner_path
 from apneacheck.engine.chain import order_chain, run_chain
 from apneacheck.inputs.config import Config
 from apneacheck.inputs.registry import Registry, load_plugins
-from apneacheck.model.problems import CONTAINED, collect_notes, describe_error, note
+from apneacheck.model.problems import CONTAINED, Note, collect_notes, describe_error, keep_note
 from apneacheck.model.source import Source, load_night
 from apneacheck.results.night import PackedNight, pack
 from apneacheck.results.tables import Table, csv_tables, pack_rows
@@ -88,6 +88,6 @@ def render(
             if not (is_inner_path(path) and isinstance(content, bytes)):
                 raise TypeError(f"{path!r} must be a plain relative path, with bytes as content")
     except CONTAINED as error:
-        note(f"Writer {name} failed: {describe_error(error)}", failed=True)
+        keep_note(Note(f"Writer {name} failed: {describe_error(error)}", failed=True, writer=name))
         return {}
     return files

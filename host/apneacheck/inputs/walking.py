@@ -8,6 +8,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path, PurePosixPath
 from stat import S_ISDIR
 from tempfile import mkdtemp
@@ -31,12 +32,29 @@ def list_files(path: Path, scratch: Path) -> list[Path]:
     _require_access(path)
     if path.is_file() and path.suffix.lower() != ".zip":
         return [Path(os.path.abspath(path))]
-    root = _unzip(path, Path(mkdtemp(dir=scratch))) if path.is_file() else path
-    files: list[Path] = []
-    for file in _walk(Path(os.path.abspath(root)), 0, set()):
-        files.append(file)
-        if len(files) > MAX_FILES:
-            raise InputError(f"{path} holds over {MAX_FILES:,} files. Name the card's own folder.")
+    return files_below(_unzip(path, Path(mkdtemp(dir=scratch))) if path.is_file() else path)
+
+
+def files_below(folder: Path) -> list[Path]:
+    """List a folder's files as `analyze` does, such as for `ReadOptions.oximeter`.
+
+    Hidden files, apneacheck's own results and links that lead in a circle are passed over.
+
+    Args:
+        folder: It is searched 12 levels deep.
+
+    Returns:
+        Absolute paths, sorted by name within each folder.
+
+    Raises:
+        InputError: It holds over 500,000 files.
+    """
+    files = list(islice(_walk(Path(os.path.abspath(folder)), 0, set()), MAX_FILES + 1))
+    if len(files) > MAX_FILES:
+        raise InputError(
+            f"{folder.name or folder} holds over {MAX_FILES:,} files. "
+            "Name the recordings' own folder."
+        )
     return files
 
 

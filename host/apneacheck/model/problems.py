@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 # A plugin that calls sys.exit() is contained too; only Ctrl+C gets through.
@@ -25,8 +25,11 @@ class NotAssessable(Exception):
 
 @dataclass(frozen=True)
 class Note:
+    """`writer` names the writer whose files were lost, if that is what it tells."""
+
     text: str
     failed: bool = False
+    writer: str = field(default="", compare=False)
 
 
 _notes: ContextVar[list[Note] | None] = ContextVar("notes", default=None)
@@ -42,8 +45,11 @@ def note(text: str, *, failed: bool = False) -> None:
             hold a name or a serial number.
         failed: Whether data was lost. The command then ends with status 1.
     """
-    notes, new = _notes.get(), Note(printable(text), failed)
-    if notes is not None and new not in notes:
+    keep_note(Note(printable(text), failed))
+
+
+def keep_note(new: Note) -> None:
+    if (notes := _notes.get()) is not None and new not in notes:
         notes.append(new)
 
 

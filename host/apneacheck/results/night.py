@@ -61,7 +61,8 @@ class NightResult:
         reference: The machine's or scorer's events, if any.
         outcomes: By detector name, in the order of the chain.
         comparison: None without a reference, or without a detector to compare with it.
-        notes: What `note` was told on this night. Each has its `text`, and `failed`.
+        notes: What `note` was told on this night. Each has its `text`, `failed`, and `writer`,
+            which names the writer whose files were lost, if any.
         audit: The evidence behind `answer`, if the machine could be checked.
     """
 

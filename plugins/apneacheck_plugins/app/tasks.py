@@ -14,7 +14,7 @@ from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from apneacheck import InputError, analyze, collect_notes, list_nights
+from apneacheck import InputError, analyze, collect_notes, files_below, list_nights
 from apneacheck_plugins.app.advice import without_options
 from apneacheck_plugins.app.job import Status, Tell
 from apneacheck_plugins.app.memory import PERIODS, Checked, Choices, Memory, Place, Storage
@@ -162,7 +162,7 @@ def _files_in(path: Path) -> list[Path]:
                 "and export that night from the oximeter's app as a CSV file."
             )
         return [path]
-    files = sorted(filter(Path.is_file, path.rglob("*")))
+    files = files_below(path)
     if sum(file.stat().st_size for file in files) > MAX_COPIED_BYTES:
         raise InputError(
             f"The oximeter's folder {path} is too large to be used beside other files. "

@@ -7,8 +7,8 @@ import pytest
 
 from adapters.psg.study_files import read
 from apneacheck import InputError, ReadOptions, Segment, Signal
+from apneacheck_adapters.common.edf_header import read_header
 from apneacheck_adapters.common.resmed_format.layout import is_card_file
-from apneacheck_adapters.psg.header import read_header
 from apneacheck_adapters.psg.polarity import find_inverted
 from apneacheck_adapters.resmed.card import find_nights
 

@@ -3,7 +3,7 @@ import pytest
 
 from adapters.psg.study_files import Trace, airflow, edf, read, volume, write
 from apneacheck import InputError
-from apneacheck_adapters.psg.header import read_header
+from apneacheck_adapters.common.edf_header import read_header
 from apneacheck_adapters.psg.roles import find_candidates
 from apneacheck_adapters.psg.settings import PsgSettings
 

@@ -5,26 +5,28 @@ import re
 import zlib
 from binascii import crc_hqx
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from datetime import datetime
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from apneacheck import InputError, note, to_seconds
+from apneacheck import InputError, note
+from apneacheck_adapters.common.edf_header import (
+    BLOCK,
+    Header,
+    header_size,
+    impossible_sizes,
+    parse_header,
+)
 from apneacheck_adapters.common.files import read_start, read_whole
 
 if TYPE_CHECKING:
     from edfio import Edf, EdfSignal
 
-BLOCK = 256
-MAX_SIGNALS = 256
-MAX_RECORD_S = 86400
 NO_VALUE = -1
 MARK_BYTES = 2048
-_CLOCK_AT = (168, 171, 174, 176, 179, 182)
 REMEDY = "It was left out; copy it from the card again."
 
 
@@ -33,22 +35,20 @@ class EmptyFile(InputError):
 
 
 @dataclass(frozen=True)
-class Header:
-    """`start` is None where the date is invalid.
+class Glimpse:
+    """`start` is None where the date is invalid, and `records` are as many as the file holds.
 
-    `peek` adds `mark`, which copies of a file share whatever their clocks say, and `is_unique`:
-    whether that rests on data too irregular to recur.
+    Copies of a file share its `mark` whatever their clocks say. `is_unique` tells whether that
+    rests on data too irregular to recur.
     """
 
     start: float | None
     serial: str
     is_series_11: bool
-    size: int
     records: int
     record_s: float
-    record_bytes: int
-    mark: int | None = None
-    is_unique: bool = False
+    mark: int | None
+    is_unique: bool
 
 
 @dataclass(frozen=True)
@@ -84,12 +84,12 @@ class Container:
         return values
 
 
-def peek(path: Path) -> Header | None:
-    """The header, with as many `records` as the file holds; None after a few seconds of use."""
+def peek(path: Path) -> Glimpse | None:
+    """None for a file that was closed after a few seconds of use."""
     data = read_start(path, 32 * BLOCK)
-    if len(data) > BLOCK and (size := _header_size(data, path.name)) >= len(data):
+    if len(data) > BLOCK and (size := _stated_size(path, data)) >= len(data):
         data = read_start(path, size + 1)
-    header = _parse_header(data, path.name) if len(data) > BLOCK and len(data) >= size else None
+    header = parse_header(path, data, REMEDY) if len(data) > BLOCK and len(data) >= size else None
     if header is None or (len(data) == size and header.records > 0):
         raise EmptyFile(f"{path.name} is empty. Copy it from the card again.")
     if len(data) == size:
@@ -100,33 +100,34 @@ def peek(path: Path) -> Header | None:
             records = max(path.stat().st_size - size, 0) // header.record_bytes
     # Every flags file begins alike, so its mark needs two flags.
     wanted = MARK_BYTES if header.record_s else 3 * header.record_bytes
-    first = data[size : size + wanted]
-    mark = zlib.crc32(first) if len(first) == wanted else None
-    return replace(header, records=records, mark=mark, is_unique=first[8:56] not in first[10:])
+    first, recording = data[size : size + wanted], data[88:168].decode("latin-1")
+    serial = re.search(r"SRN=(\S+)", recording)
+    return Glimpse(
+        start=None if header.day is None or header.clock is None else header.day + header.clock,
+        serial=serial[1] if serial else "",
+        is_series_11="MID=46" in recording,
+        records=records,
+        record_s=header.record_s,
+        mark=zlib.crc32(first) if len(first) == wanted else None,
+        is_unique=first[8:56] not in first[10:],
+    )
 
 
 def open_container(path: Path) -> Container:
     import edfio
 
     data = read_whole(path)
-    header = _parse_header(data, path.name)
-    count = header.size // BLOCK - 1
+    size, header = _stated_size(path, data), parse_header(path, data, REMEDY)
+    records = _whole_records(data, header, path.name)
+    has_crc = header.samples[-1] == 1 and header.channels[-1].label.lower().startswith("crc16")
+    sound = _check(records, path.name) if has_crc else np.ones(len(records), dtype=bool)
+    kept = [record for record, ok in zip(records, sound, strict=True) if ok]
+    repaired: list[bytes | memoryview] = [data[:236], b"%-8d" % len(kept), data[244:size], *kept]
     try:
-        records = _whole_records(data, header, path.name)
-        last_label = data[BLOCK + 16 * (count - 1) : BLOCK + 16 * count]
-        has_crc = last_label.lower().startswith(b"crc16") and _widths(data, count)[-1] == 1
-        sound = _check(records, path.name) if has_crc else np.ones(len(records), dtype=bool)
-        kept = [record for record, ok in zip(records, sound, strict=True) if ok]
-        repaired: list[bytes | memoryview] = [
-            data[:236],
-            b"%-8d" % len(kept),
-            data[244 : header.size],
-            *kept,
-        ]
         edf = edfio.read_edf(b"".join(repaired), header_encoding="latin-1")
     except (ValueError, ArithmeticError, UnboundLocalError) as error:
-        raise _damaged(path.name) from error
-    begun = math.ceil((len(data) - header.size) / header.record_bytes)
+        raise InputError(f"{path.name}: its header is damaged. {REMEDY}") from error
+    begun = math.ceil((len(data) - size) / header.record_bytes)
     return Container(edf, sound, max(header.records, begun) - len(kept))
 
 
@@ -144,43 +145,12 @@ def label_of(signal: "EdfSignal") -> str:
     return label.strip()
 
 
-def _damaged(name: str) -> InputError:
-    return InputError(f"{name}: its header is damaged. {REMEDY}")
-
-
-def _header_size(data: bytes, name: str) -> int:
-    try:
-        size, signals = int(data[184:192]), int(data[252:256])
-    except ValueError as error:
-        raise _damaged(name) from error
-    if not (0 < signals <= MAX_SIGNALS and size == BLOCK * (signals + 1)):
-        raise InputError(f"{name}: its header gives impossible sizes. {REMEDY}")
+def _stated_size(path: Path, data: bytes) -> int:
+    """edfio goes by the size that the header states."""
+    size = header_size(path, data, REMEDY)
+    if data[184:192].strip() != b"%d" % size:
+        raise impossible_sizes(path, REMEDY)
     return size
-
-
-def _widths(data: bytes, count: int) -> list[int]:
-    return [int(data[at : at + 8]) for at in range(BLOCK + 216 * count, BLOCK + 224 * count, 8)]
-
-
-def _parse_header(data: bytes, name: str) -> Header:
-    size = _header_size(data, name)
-    try:
-        records, record_s = int(data[236:244]), float(data[244:252])
-        widths = _widths(data, size // BLOCK - 1)
-    except ValueError as error:
-        raise _damaged(name) from error
-    if min(widths) < 0 or not sum(widths):
-        raise _damaged(name)
-    if not 0 <= record_s <= MAX_RECORD_S:
-        raise InputError(f"{name}: its header gives an impossible record length. {REMEDY}")
-    start = None
-    with suppress(ValueError):
-        day, month, year, hour, minute, second = (int(data[at : at + 2]) for at in _CLOCK_AT)
-        start = to_seconds(datetime(2000 + year, month, day, hour, minute, second))
-    recording = data[88:168].decode("latin-1")
-    serial = re.search(r"SRN=(\S+)", recording)
-    machine = (serial[1] if serial else "", "MID=46" in recording)
-    return Header(start, *machine, size, records, record_s, 2 * sum(widths))
 
 
 def _whole_records(data: bytes, header: Header, name: str) -> list[memoryview]:

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apneacheck import Span, Spans, night_of
+from apneacheck_adapters.common.days import DAY_S
 from apneacheck_adapters.common.resmed_format.container import label_of, open_container
 
-DAY_S = 86400
 DAY_MINUTES = 1440
 MODES = {
     **{0: "CPAP", 1: "AutoSet", 11: "AutoSet for Her", 2: "Bilevel", 3: "Bilevel S"},

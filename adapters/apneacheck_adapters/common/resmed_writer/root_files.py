@@ -9,7 +9,7 @@ from datetime import date, datetime, time
 import numpy as np
 
 from apneacheck import Device, Event, Span, Spans, night_of, to_seconds
-from apneacheck_adapters.common.dates import DAY_S
+from apneacheck_adapters.common.days import DAY_S
 from apneacheck_adapters.common.resmed_format.daily import DAY_MINUTES, MODES, SETTINGS
 from apneacheck_adapters.common.resmed_writer.container import CardFile, Channel, Column
 from apneacheck_adapters.common.resmed_writer.detail import FLAG_TEXTS

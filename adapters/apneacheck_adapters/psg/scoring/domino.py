@@ -9,7 +9,8 @@ import re
 from contextlib import suppress
 
 from apneacheck import InputError
-from apneacheck_adapters.common.dates import DAY_S, read_times
+from apneacheck_adapters.common.dates import read_times
+from apneacheck_adapters.common.days import DAY_S
 from apneacheck_adapters.psg.scoring.marks import Hints, Mark, Scoring
 from apneacheck_adapters.psg.scoring.times import read_clock_times, read_lengths
 

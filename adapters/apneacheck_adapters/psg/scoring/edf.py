@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from apneacheck import AHI_KINDS, Signal, note
-from apneacheck_adapters.psg.header import read_header
+from apneacheck_adapters.common.edf_header import read_header
 from apneacheck_adapters.psg.recording import Recording, read_channels
 from apneacheck_adapters.psg.records import Annotation
 from apneacheck_adapters.psg.roles import find_candidates

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from apneacheck import AHI_KINDS, Event, note
-from apneacheck_adapters.psg.header import MAX_HOURS
+from apneacheck_adapters.common.edf_header import MAX_HOURS
 from apneacheck_adapters.psg.scoring.hypnograms import guess_codes
 from apneacheck_adapters.psg.scoring.labels import (
     RK_CODES,

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from apneacheck import Event, InputError, Span, note
-from apneacheck_adapters.common.dates import DAY_S
+from apneacheck_adapters.common.days import DAY_S
 from apneacheck_adapters.psg.scoring.marks import NO_DATE, Scoring
 from apneacheck_adapters.psg.scoring.meanings import Scored
 from apneacheck_adapters.psg.settings import PsgSettings, time_near

@@ -8,7 +8,8 @@ from contextlib import suppress
 from itertools import pairwise
 
 from apneacheck import InputError
-from apneacheck_adapters.common.dates import DAY_S, read_times
+from apneacheck_adapters.common.dates import read_times
+from apneacheck_adapters.common.days import DAY_S
 from apneacheck_adapters.psg.scoring.columns import Table
 from apneacheck_adapters.psg.scoring.labels import (
     epoch_events,

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from apneacheck import InputError, parse_number
-from apneacheck_adapters.common.dates import DAY_S, read_times
+from apneacheck_adapters.common.dates import read_times
+from apneacheck_adapters.common.days import DAY_S
 from apneacheck_adapters.psg.scoring.marks import NO_DATE, Hints
 
 _UNITS_S = {r"ms|msec\w*|millisec\w*": 0.001, r"min|mins|minute[ns]?": 60, r"h|hours?": 3600}
