@@ -1,5 +1,7 @@
 """The command line. Exit status: 0 done, 1 done but something failed, 2 nothing usable."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -30,6 +32,9 @@ class _Commands(click.Group):
 
     def main(self, *args: Any, **options: Any) -> Any:
         sys.argv[1:] = typed_arguments()
+        # A year's events hold no cycles, and searching them for some is slow, also at the end.
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
         return super().main(*args, **options)
 
     def invoke(self, ctx: click.Context) -> None:

@@ -203,8 +203,8 @@ def _on_flags(tally: Answer) -> str:
     if judged == 1:
         does = "bears" if tally.borne_out else "does not bear"
         return f"The airflow {does} out the one flag that could be checked."
-    some = {judged: "all", 0: "none of the"}.get(tally.borne_out, f"{tally.borne_out} of the")
-    return f"The airflow bears out {some} {judged} flags that could be checked."
+    some = {judged: "all", 0: "none of the"}.get(tally.borne_out, f"{tally.borne_out:,} of the")
+    return f"The airflow bears out {some} {judged:,} flags that could be checked."
 
 
 def _on_left_out(tally: Answer) -> str:
@@ -243,10 +243,13 @@ def _behind(answer: Answer, audit: Audit) -> tuple[Event, ...]:
         return [replace(c.flag, reason=c.reason) for c in audit.flags if c.borne_out is borne_out]
 
     left_out = [item.event for item in audit.left_out]
-    chosen = {
-        "holds": flags(True),
-        "leaves out events": left_out,
-        "counts too many": flags(False),
-        "cannot tell": left_out + flags(False),
-    }
-    return tuple(sorted(chosen[answer.answer], key=lambda event: event.start))
+    match answer.answer:
+        case "holds":
+            chosen = flags(True)
+        case "leaves out events":
+            chosen = left_out
+        case "counts too many":
+            chosen = flags(False)
+        case _:
+            chosen = left_out + flags(False)
+    return tuple(sorted(chosen, key=lambda event: event.start))

@@ -3,7 +3,9 @@
 import datetime
 import zlib
 from collections.abc import Mapping, Sequence
+from contextvars import copy_context
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import msgspec
@@ -11,7 +13,7 @@ import msgspec
 from apneacheck.comparison.answer import Answer, answer_night
 from apneacheck.comparison.nights import Comparison
 from apneacheck.model.audit import Audit
-from apneacheck.model.events import Event, Value
+from apneacheck.model.events import Event, Value, already_checked
 from apneacheck.model.findings import Caveat, Findings, Metric
 from apneacheck.model.night import Device, Night, Reference
 from apneacheck.model.problems import Note
@@ -78,7 +80,7 @@ class NightResult:
     notes: tuple[Note, ...]
     audit: Audit | None = None
 
-    @property
+    @cached_property
     def answer(self) -> Answer:
         """Whether the machine's AHI can be trusted on this night."""
         if self.audit:
@@ -140,7 +142,9 @@ def pack(result: NightResult) -> bytes:
 
 
 def unpack(packed: bytes) -> NightResult:
-    return msgspec.msgpack.decode(zlib.decompress(packed), type=NightResult)
+    context = copy_context()
+    context.run(already_checked.set, True)
+    return context.run(msgspec.msgpack.decode, zlib.decompress(packed), type=NightResult)
 
 
 class PackedNight(NamedTuple):

@@ -157,7 +157,7 @@ class Group:
     examples: dict[tuple[str, ...], list[Example]] = field(default_factory=dict)
 
     def add(self, result: NightResult, index: int = 0) -> None:
-        answer = result.answer
+        answer, result = result.answer, without_withheld(result)
         row = row_of(result, answer, index)
         self.rows.append(row)
         if result.reference and not result.reference.complete:
@@ -273,7 +273,7 @@ def digest(run: Run) -> list[Group]:
     groups: dict[str | None, Group] = {}
     for index, result in enumerate(run):
         key = result.recording if result.device else None
-        groups.setdefault(key, Group(key is not None)).add(without_withheld(result), index)
+        groups.setdefault(key, Group(key is not None)).add(result, index)
     return sorted(groups.values(), key=lambda g: (bool(g.checked), g.basis[-1].date), reverse=True)
 
 

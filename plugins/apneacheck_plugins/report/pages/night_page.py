@@ -71,7 +71,7 @@ def _page(scored: ScoredNight, name: str) -> bytes:
     findings = {name: found for name, found in scored.findings.items() if name in result.outcomes}
     scored = replace(scored, result=result, findings=findings)
     group = Group(is_machine=result.device is not None)
-    group.add(result)
+    group.add(scored.result)
     cases = _cases(result, group)
     lanes = list(_lanes(scored, group, cases))
     sections = sections_of(scored, group)
