@@ -10,7 +10,7 @@ import numpy as np
 from apneacheck import APNEA_KINDS, CheckedFlag, Event, Span
 from apneacheck_plugins.answer.makers import Habits
 from apneacheck_plugins.toolkit.airflow.breathing import Breathing
-from apneacheck_plugins.toolkit.dsp import quantile_of
+from apneacheck_plugins.toolkit.dsp import quantile_of, window_means
 
 APNEA_FALL, HYPOPNEA_FALL = 0.7, 0.4
 TOO_CLOSE = 0.1  # A fall that lacks no more than this neither bears a flag out nor refutes it.
@@ -19,7 +19,7 @@ AROUND_S = 150
 NORMAL = 0.7  # The quantile that still lies in normal breaths when events follow each other.
 STILL_MOVING = 0.6
 RATE_HZ = 4
-WINDOW, STEP = np.full(FALL_S * RATE_HZ, 1 / (FALL_S * RATE_HZ)), RATE_HZ // 2
+STEP = RATE_HZ // 2
 
 
 def check_flag(flag: Event, breathing: Breathing, habits: Habits) -> CheckedFlag:
@@ -27,7 +27,7 @@ def check_flag(flag: Event, breathing: Breathing, habits: Habits) -> CheckedFlag
     times = np.arange(start - AROUND_S, end + AROUND_S, 1 / RATE_HZ)
     recorded = breathing.smooth.at(times)
     flow = np.where(breathing.scorable.contains(times), recorded.astype(float), np.nan)
-    level, power = (np.convolve(values, WINDOW, "valid")[::STEP] for values in (flow, flow**2))
+    level, power = (window_means(x, FALL_S * RATE_HZ)[::STEP] for x in (flow, flow**2))
     swing = np.sqrt(abs(power - level**2))  # About its own mean, since a leak shifts the zero line.
     begins = times[::STEP][: len(swing)]
     usable, under = np.isfinite(swing), (begins >= start) & (begins + FALL_S <= end)

@@ -86,23 +86,13 @@ def _smoothed(samples: Floats, step: int, reach: int) -> Floats:
     blocks = reduce(np.add, (whole[first::step] for first in range(step)))
     if not len(blocks):
         return blocks
-    return _window_means(np.pad(blocks, reach, mode="reflect"), 2 * reach + 1) / step
-
-
-def _window_means(samples: Floats, width: int) -> Floats:
-    """Of each whole window. Doubling it is much faster than a running sum in float64."""
-    sums, covered = samples, 1
-    for bit in f"{width:b}"[1:]:
-        sums, covered = sums[covered:] + sums[:-covered], 2 * covered
-        if bit == "1":
-            sums, covered = sums[:-1] + samples[covered:], covered + 1
-    return sums / width
+    return dsp.window_means(np.pad(blocks, reach, mode="reflect"), 2 * reach + 1) / step
 
 
 def _spread(flow: Floats, squares: Floats, width: int) -> Floats:
     """The standard deviation of the last `width` samples; NaN before."""
     spread = np.full(len(flow), np.nan, dtype=np.float32)
-    mean, power = (_window_means(samples[1:], width) for samples in (flow, squares))
+    mean, power = (dsp.window_means(samples[1:], width) for samples in (flow, squares))
     np.sqrt(np.abs(power - mean * mean), out=spread[width:])
     return spread
 

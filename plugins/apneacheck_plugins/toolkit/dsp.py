@@ -63,6 +63,16 @@ def block_means(samples: Floats, size: int) -> Floats:
     return np.asarray(np.einsum("ij->i", blocks) / size)
 
 
+def window_means(samples: Floats, width: int) -> Floats:
+    """Of each whole window. Doubling it is faster than a running sum, and NaN does not spread."""
+    sums, covered = samples, 1
+    for bit in f"{width:b}"[1:]:
+        sums, covered = sums[covered:] + sums[:-covered], 2 * covered
+        if bit == "1":
+            sums, covered = sums[:-1] + samples[covered:], covered + 1
+    return sums / width
+
+
 def moving_mean(samples: Floats, rate: float, seconds: float) -> Floats:
     """Take the mean over a centred window. The samples are mirrored at their ends.
 

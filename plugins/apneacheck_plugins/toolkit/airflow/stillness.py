@@ -69,13 +69,13 @@ def _still_part(near: Segment, pause: Span) -> Span:
     # Played backwards, a slow breath in is a slow breath out.
     in_s = _breathing_out_s(-samples[::-1], near.rate, count - stop, count - first, limit)
     during = samples[first:stop]
-    goes_on = out_s > TAIL_S and _holds_a_deep_breath(during, near.rate, limit)
+    goes_on = out_s > 0 and _holds_a_deep_breath(during, near.rate, limit)
     is_gentle = _holds_gentle_breaths(during, limit)
     is_slow_breathing = is_gentle and not _breathes_quickly(samples > limit, near.rate, first)
     if is_steady_flow or goes_on or is_slow_breathing:
         return Span(pause.start, pause.start)
-    start = pause.start + out_s * (out_s > TAIL_S)
-    return Span(start, max(start, pause.end - in_s * (in_s > TAIL_S)))
+    start = pause.start + out_s
+    return Span(start, max(start, pause.end - in_s))
 
 
 def _holds_gentle_breaths(flow: Floats, limit: float) -> bool:
@@ -103,8 +103,10 @@ def _taper(length: int) -> Floats:
 
 
 def _breathing_out_s(flow: Floats, rate: float, first: int, stop: int, limit: float) -> float:
-    """For how long into `flow[first:stop]` the last breath is still on its way out."""
+    """For how long into `flow[first:stop]` the last breath is still on its way out, or 0."""
     first += round(SMOOTH_S * rate)  # The flow may only just have turned.
+    if (flow[first:stop][: int((TAIL_S - SMOOTH_S) * rate)] > -min(limit, FAINTEST_L_MIN)).any():
+        return 0
     inward = flow > limit
     if (turn := first - 1 - _until(inward[first - 1 :: -1])) < 0:
         return 0
@@ -116,7 +118,8 @@ def _breathing_out_s(flow: Floats, rate: float, first: int, stop: int, limit: fl
     afterwards = flow[stop:][: _until(inward[stop:])].sum()
     left = flow[begun:first].sum() + np.cumsum(flow[first:stop]) + min(afterwards, 0)
     faded = min(limit, max(-STILL * flow[turn:stop].min(), FAINTEST_L_MIN))
-    return SMOOTH_S + _until((left <= 0) | (flow[first:stop] > -faded)) / rate
+    seconds = SMOOTH_S + _until((left <= 0) | (flow[first:stop] > -faded)) / rate
+    return seconds if seconds > TAIL_S else 0
 
 
 def _breathes_quickly(inward: Mask, rate: float, at: int) -> bool:
