@@ -3,7 +3,6 @@
 import math
 import re
 import zlib
-from binascii import crc_hqx
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,6 +20,7 @@ from apneacheck_adapters.common.edf_header import (
     parse_header,
 )
 from apneacheck_adapters.common.files import read_start, read_whole
+from apneacheck_adapters.common.resmed_format.checksum import checksums_hold
 
 if TYPE_CHECKING:
     from edfio import Edf, EdfSignal
@@ -121,8 +121,8 @@ def open_container(path: Path) -> Container:
     records = _whole_records(data, header, path.name)
     has_crc = header.samples[-1] == 1 and header.channels[-1].label.lower().startswith("crc16")
     sound = _check(records, path.name) if has_crc else np.ones(len(records), dtype=bool)
-    kept = [record for record, ok in zip(records, sound, strict=True) if ok]
-    repaired: list[bytes | memoryview] = [data[:236], b"%-8d" % len(kept), data[244:size], *kept]
+    kept = records if sound.all() else records[sound]
+    repaired = data[:236], b"%-8d" % len(kept), data[244:size], kept.ravel().data
     try:
         edf = edfio.read_edf(b"".join(repaired), header_encoding="latin-1")
     except (ValueError, ArithmeticError, UnboundLocalError) as error:
@@ -153,21 +153,18 @@ def _stated_size(path: Path, data: bytes) -> int:
     return size
 
 
-def _whole_records(data: bytes, header: Header, name: str) -> list[memoryview]:
-    body, size = memoryview(data)[header.size :], header.record_bytes
+def _whole_records(data: bytes, header: Header, name: str) -> NDArray[np.uint8]:
+    body, size = np.frombuffer(data, np.uint8)[header.size :], header.record_bytes
     count, rest = divmod(len(body), size)
     if rest or count < header.records:
         note(f"{name} is cut short; its whole records were kept.")
     elif count != header.records and count:
         note(f"{name} has a wrong record count in its header; all its records were read.")
-    return [body[at : at + size] for at in range(0, count * size, size)]
+    return body[: count * size].reshape(count, size)
 
 
-def _check(records: list[memoryview], name: str) -> NDArray[np.bool_]:
-    sound = np.array(
-        [crc_hqx(record[:-2], 0xFFFF) == record[-2] | record[-1] << 8 for record in records],
-        dtype=bool,
-    )
+def _check(records: NDArray[np.uint8], name: str) -> NDArray[np.bool_]:
+    sound = checksums_hold(records)
     if len(sound) > 1 and not sound.any():
         note(f"No checksum in {name} holds, so another program rewrote it; it was read as it is.")
         return ~sound
