@@ -167,9 +167,9 @@ def _write_audit(page: Page, answer: Answer) -> None:
         8.5,
     )
     left_out = "; ".join(
-        f"{phrasing.count(n, 'time')} {EVIDENCE[kind]}" for kind, n in answer.left_out.items()
+        f"{n:,} with {EVIDENCE[kind]}" for kind, n in answer.left_out.items()
     )
-    page.write(f"Without a flag, we found {left_out or 'no event'}.", 8.5)
+    page.write(f"Our events without a flag: {left_out or 'none'}.", 8.5)
 
 
 def _write_figures(page: Page, figures: deque[tuple[str, str]], bottom: float) -> None:
