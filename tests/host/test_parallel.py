@@ -60,7 +60,7 @@ def test_a_batch_runs_on_dask(written, expected):
     from distributed import Client
 
     with Client(
-        n_workers=2, threads_per_worker=1, dashboard_address=None, host="127.0.0.1"
+        n_workers=2, threads_per_worker=1, dashboard_address="127.0.0.1:0", host="127.0.0.1"
     ) as client:
         assert written(executor=client.get_executor()) == expected
 

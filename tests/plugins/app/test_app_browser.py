@@ -9,6 +9,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from accessibility import serious_findings
+from apneacheck_plugins.app import tasks
+from unruly_tasks import check_until_cancelled
 
 SLOW_MS = 120_000
 
@@ -125,7 +127,7 @@ def test_from_a_first_visit_to_the_next_morning(page, computer, start_app):
     assert list(computer.storage.results.glob("*/[!.]*")) == [folder]
 
 
-def test_a_zip_with_two_oximeter_files_by_keyboard_alone(page, computer, app):
+def test_a_zip_with_two_oximeter_files_by_keyboard_alone(page, computer, app, monkeypatch):
     files = computer.root / "my files"
     shutil.make_archive(files / "card", "zip", computer.plug_in("E"))
     write_oximeter(files / "first.csv", "2025-01-06 23:10:00")
@@ -157,9 +159,11 @@ def test_a_zip_with_two_oximeter_files_by_keyboard_alone(page, computer, app):
 
     reach(page, page.get_by_label("Last night"), "0")
     page.keyboard.type("1072025")
-    reach(page, button(page, "Check my nights"))
-    reach(page, button(page, "Cancel"))
-    expect(page.get_by_text("Cancelled.")).to_be_visible()
+    with monkeypatch.context() as patch:
+        patch.setattr(tasks, "check", check_until_cancelled)
+        reach(page, button(page, "Check my nights"))
+        reach(page, button(page, "Cancel"))
+        expect(page.get_by_text("Cancelled.")).to_be_visible()
     expect(button(page, "Check my nights")).to_be_focused()
     page.keyboard.press("Enter")
     await_report(page)

@@ -18,7 +18,7 @@ from apneacheck_plugins.app import job, tasks
 from apneacheck_plugins.app.advice import without_options
 from apneacheck_plugins.app.memory import Choices, Memory, Place
 from apneacheck_plugins.app.places import offer
-from unruly_tasks import crash, hang
+from unruly_tasks import check_until_cancelled, crash, hang
 
 ROOT = Path(__file__).parents[3]
 
@@ -139,7 +139,7 @@ def test_a_damaged_memory_is_harmless(computer, check, app):
         assert computer.storage.recall() == Memory()
 
 
-def test_cancel_stops_the_work_and_leaves_the_earlier_results(computer, app):
+def test_cancel_stops_the_work_and_leaves_the_earlier_results(computer, app, monkeypatch):
     card = computer.plug_in("E")
     choices = {"place": {"path": str(card), "kind": "card"}}
     app.send("api/check", "POST", choices)
@@ -147,6 +147,7 @@ def test_cancel_stops_the_work_and_leaves_the_earlier_results(computer, app):
     earlier = computer.results()
 
     shutil.rmtree(card / "DATALOG" / "20250108")
+    monkeypatch.setattr(tasks, "check", check_until_cancelled)
     app.send("api/check", "POST", choices)
     assert "still busy" in app.send("api/check", "POST", choices).text
     app.wait_for(lambda status: status["fraction"])

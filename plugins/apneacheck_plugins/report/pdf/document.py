@@ -166,9 +166,7 @@ def _write_audit(page: Page, answer: Answer) -> None:
         f"judged. We could check {phrasing.hours(answer.hours)}.",
         8.5,
     )
-    left_out = "; ".join(
-        f"{n:,} with {EVIDENCE[kind]}" for kind, n in answer.left_out.items()
-    )
+    left_out = "; ".join(f"{n:,} with {EVIDENCE[kind]}" for kind, n in answer.left_out.items())
     page.write(f"Our events without a flag: {left_out or 'none'}.", 8.5)
 
 
