@@ -59,6 +59,7 @@ def usual(seconds=300):
         {"litres": 1.5, "in_s": 3.5, "out_s": 14, "fading_out": 1.5},
         {"litres": 0.8, "in_s": 7, "out_s": 8, "fading_out": None},
         {"litres": 1.2, "in_s": 10, "out_s": 10, "fading_out": None},
+        {"litres": 2.5, "in_s": 6, "out_s": 14, "fading_out": None},
         {"litres": 1.2, "in_s": 4, "out_s": 12, "fading_out": 0},
         {"litres": 2.5, "in_s": 7, "out_s": 18, "fading_out": 1},
         {"litres": 1.8, "in_s": 13, "out_s": 4, "fading_in": 0},
@@ -102,3 +103,20 @@ def test_a_pause_on_a_zero_line_that_a_leak_has_shifted_is_an_apnea(
     parts = usual() + before, np.linspace(first, last, 24 * RATE), usual() + after
     (apnea,) = apneas(scored(maker, *parts))
     assert times([apnea]) == pytest.approx([300, 24], abs=4.5)
+
+
+def test_a_pause_amid_a_brief_leak_is_an_apnea(maker):
+    parts = usual(), usual(16) + 20, np.full(24 * RATE, 20), usual(16) + 20, usual()
+    (apnea,) = apneas(scored(maker, *parts))
+    assert times([apnea]) == pytest.approx([316, 24], abs=4.5)
+
+
+@pytest.mark.parametrize(("litres", "hold_s", "out_s"), [(1.5, 0, 12), (1, 0, 11), (1.5, 4, 12)])
+def test_a_quick_deep_breath_that_goes_out_evenly_is_no_apnea(maker, litres, hold_s, out_s):
+    breath = stroke(litres, 2), np.zeros(hold_s * RATE), -stroke(litres, out_s, 0.3)
+    assert not apneas(scored(maker, usual(), *breath, usual()))
+
+
+def test_a_deep_breath_behind_a_shut_airway_is_an_apnea_though_the_zero_line_drifts(maker):
+    breath = stroke(1, 2), np.linspace(0, -4, 16 * RATE), -stroke(1, 2)
+    assert len(apneas(scored(maker, usual(), *breath, usual()))) == 1

@@ -14,12 +14,14 @@ from apneacheck_plugins.toolkit import dsp
 from apneacheck_plugins.toolkit.dsp import Floats, Mask
 
 AROUND_S = 60.0
+BESIDE_S = 16.0  # The least time whose breaths show their zero line.
 SMOOTH_S = 1.0  # Evens out the heartbeat and the machine's test oscillation.
 STILL = 0.25  # Of the RMS flow around the pause, as in ResMed's rule.
 TAIL_S = 3.0  # An ordinary breath trails this far into a pause, and machines count that time.
 FOOT = 1 / 3  # Of a breath's peak. Lower flow before it can be a leak, and is no part of it.
-# A quick breath among quick ones that hardly goes out has met a shut airway.
-SLOW_INSPIRATION_S, QUICK_BREATH_S = 2.6, 8.0
+# A quick breath among quick ones has met a shut airway, unless it goes out for most of the pause.
+SLOW_INSPIRATION_S, QUICK_BREATH_S, MOST = 2.6, 8.0, 2 / 3
+LONGEST_HOLD_S = 8.0  # With its edges, a breath that is held for longer is an apnea.
 DEEP_L = 0.7
 PEAKED = 3  # The range of flow over that of its middle half. A sine has 1.4.
 LARGEST_SHIFT_L_MIN = 15.0  # Late in a pause, by when a machine has followed most of a leak.
@@ -60,10 +62,15 @@ def _still_part(near: Segment, pause: Span) -> Span:
     first, stop = (min(max(round((time - near.start) * near.rate), 0), count) for time in pause)
     if not 2 * SMOOTH_S * near.rate < stop - first < count:
         return pause
-    zeros = [_zero_line(side, near.rate) for side in (samples[:first], samples[stop:])]
+    before, after = sides = samples[:first], samples[stop:]
+    zeros = [_zero_line(side, AROUND_S / 2 * near.rate) for side in sides]
     late = dsp.quantile_of(samples[(first + stop) // 2 : stop], 0.5)
     is_steady_flow = min(abs(late - zero) for zero in zeros) > LARGEST_SHIFT_L_MIN
-    limit = STILL * float(np.concatenate((samples[:first], samples[stop:])).std())
+    if is_steady_flow:  # A brief leak shifts only the nearest breaths with the pause.
+        reach = round(BESIDE_S * near.rate)
+        zeros = [_zero_line(side, reach) for side in (before[-reach:], after[:reach])]
+        is_steady_flow = max(abs(late - zero) for zero in zeros) > LARGEST_SHIFT_L_MIN / 2
+    limit = STILL * float(np.concatenate(sides).std())
     samples = samples - np.float64(sorted([0, *zeros])[1])  # Only a shift that both sides show.
     out_s = _breathing_out_s(samples, near.rate, first, stop, limit)
     # Played backwards, a slow breath in is a slow breath out.
@@ -89,9 +96,9 @@ def _holds_a_deep_breath(flow: Floats, rate: float, limit: float) -> bool:
     return any(flow[first:stop].sum() / rate / 60 > DEEP_L for first, stop in runs)
 
 
-def _zero_line(samples: Floats, rate: float) -> float:
+def _zero_line(samples: Floats, fewest: float) -> float:
     """Over many breaths, as much air goes out as in. The taper hides those that are cut."""
-    if len(samples) < AROUND_S / 2 * rate:
+    if len(samples) < fewest:
         return 0.0
     return float(np.einsum("i,i", samples, _taper(len(samples))))
 
@@ -104,22 +111,30 @@ def _taper(length: int) -> Floats:
 
 def _breathing_out_s(flow: Floats, rate: float, first: int, stop: int, limit: float) -> float:
     """For how long into `flow[first:stop]` the last breath is still on its way out, or 0."""
-    first += round(SMOOTH_S * rate)  # The flow may only just have turned.
-    if (flow[first:stop][: int((TAIL_S - SMOOTH_S) * rate)] > -min(limit, FAINTEST_L_MIN)).any():
+    onset = first + round(SMOOTH_S * rate)  # The flow may only just have turned.
+    outward = flow[onset:stop] < -min(limit, FAINTEST_L_MIN)
+    held, least = _until(outward), int((TAIL_S - SMOOTH_S) * rate)
+    if held > LONGEST_HOLD_S * rate or np.count_nonzero(outward[held : held + least]) < least:
         return 0
+    onset += held
     inward = flow > limit
-    if (turn := first - 1 - _until(inward[first - 1 :: -1])) < 0:
+    if (turn := onset - 1 - _until(inward[onset - 1 :: -1])) < 0:
         return 0
     backwards = flow[turn::-1]
     begun = turn - _until(backwards < FOOT * np.maximum.accumulate(backwards))
-    if turn - begun < SLOW_INSPIRATION_S * rate and _breathes_quickly(inward, rate, turn):
-        return 0
     # Air that was held, as behind a shut airway, comes out afterwards.
     afterwards = flow[stop:][: _until(inward[stop:])].sum()
-    left = flow[begun:first].sum() + np.cumsum(flow[first:stop]) + min(afterwards, 0)
-    faded = min(limit, max(-STILL * flow[turn:stop].min(), FAINTEST_L_MIN))
-    seconds = SMOOTH_S + _until((left <= 0) | (flow[first:stop] > -faded)) / rate
-    return seconds if seconds > TAIL_S else 0
+    left = flow[begun:onset].sum() + np.cumsum(flow[onset:stop]) + min(afterwards, 0)
+    fastest = -np.minimum.accumulate(flow[turn:stop])[onset - turn :]
+    faded = np.minimum(limit, np.maximum(STILL * fastest, FAINTEST_L_MIN))
+    moving = _until((left <= 0) | (flow[onset:stop] > -faded))
+    is_deep = -flow[first : onset + moving].sum() / rate / 60 > DEEP_L
+    if moving <= least or (held and not is_deep):
+        return 0
+    is_quick = turn - begun < SLOW_INSPIRATION_S * rate and _breathes_quickly(inward, rate, turn)
+    if is_quick and not (is_deep and moving > MOST * (stop - onset)):
+        return 0
+    return SMOOTH_S + (held + moving) / rate
 
 
 def _breathes_quickly(inward: Mask, rate: float, at: int) -> bool:
