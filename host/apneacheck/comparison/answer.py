@@ -181,7 +181,9 @@ def _weigh(tally: Answer) -> tuple[Word, str]:
     if strong > false and moves(strong, false, Z_95):
         why = tally.passed_over if 2 * tally.left_out.get("apnea", 0) < every else ""
         return "leaves out events", f"{left_out} {why}".strip()
-    if false > every and reported >= BANDS[0] and moves(every, false, Z_95):
+    # A flag of the wrong kind is not borne out, yet its event belongs in the AHI.
+    is_too_high = changes_the_picture(tally.ahi or 0, max(reported, flagged))
+    if false > every and reported >= BANDS[0] and is_too_high and moves(every, false, Z_95):
         which, rate = "The others" if tally.borne_out else "They", _per_hour(false / tally.hours)
         return "counts too many", f"{flags} {which} add {rate} to its AHI."
     if moves(0, false):
@@ -191,13 +193,15 @@ def _weigh(tally: Answer) -> tuple[Word, str]:
     if moves(every, 0):
         return "cannot tell", f"{left_out} That evidence is too weak to decide."
     if reported > flagged and changes_the_picture(flagged, reported):
-        rates = f"They come to {flagged:.1f} an hour, but it reports {reported:.1f} for the night"
-        return "cannot tell", f"{flags} {rates}: much of that lies where we could not check."
+        checked = f"The machine reports {reported:.1f} events an hour, and we could check"
+        return "cannot tell", f"{flags} {checked} only {flagged:.1f} of them."
     return "holds", f"{flags} Too little was left out to change the picture."
 
 
 def _on_flags(tally: Answer) -> str:
     judged = tally.borne_out + tally.not_borne_out
+    if not judged and tally.not_judged:
+        return "None of the machine's flags could be judged."
     if not judged:
         return "The machine flagged no event in the time that was checked."
     if judged == 1:

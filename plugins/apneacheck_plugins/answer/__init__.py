@@ -18,7 +18,7 @@ def apneacheck_detectors() -> list[Detector]:
             title="Check of the machine's flags",
             about="Looks under each of the machine's flags for a fall in airflow, and lists the "
             "events by the sleep-lab rule that have no flag.",
-            needs=("device", "aasm", "breaths"),
+            needs=("device", "flow", "aasm", "breaths"),
             uses=("reference",),
         )
     ]

@@ -32,7 +32,9 @@ def audit_night(context: Context) -> Findings:
         hours=ours.scored.hours,
         ahi=figures["ahi"],
         ahi_range=(figures["apnea_index"], figures["every_dip_ahi"]),
-        flags=tuple(check_flag(flag, context["breaths"], habits) for flag in flags),
+        flags=tuple(
+            check_flag(flag, context["flow"], context["breaths"], habits) for flag in flags
+        ),
         left_out=tuple(map(_left_out, unflagged)) if reference and reference.complete else (),
         periodic_minutes=figures.get("periodic_minutes") or 0,
         passed_over=habits.passed_over,

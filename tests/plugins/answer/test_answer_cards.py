@@ -128,3 +128,41 @@ def test_a_maker_whose_timing_we_do_not_know_gets_more_slack():
     early = (breathing((400, 14, 0)), [(386, 14, "apnea")])
     assert result_of(*early).audit.flags[0].borne_out is False
     assert result_of(*early, maker="Another").audit.flags[0].borne_out
+
+
+@pytest.mark.parametrize(
+    ("kind", "size", "length_s", "rest_s"),
+    [("hypopnea", 0.4, 40, 8), ("hypopnea", 0.35, 60, 12), ("obstructive_apnea", 0, 60, 12)],
+)
+def test_long_events_back_to_back_are_borne_out(kind, size, length_s, rest_s):
+    times = range(600, 6000, length_s + rest_s)
+    changes = [
+        part for at in times for part in ((at, length_s, size), (at + length_s, rest_s, 1.2))
+    ]
+    flags = [(at, length_s, kind) for at in times]
+    answer = result_of(breathing(*changes, seconds=SECONDS), flags).answer
+    assert (answer.answer, answer.borne_out) == ("holds", len(flags))
+
+
+def test_apnea_flags_on_slow_breaths_are_not_judged():
+    inward = 40 * np.sin(np.linspace(0, np.pi, 90))
+    breath = np.concatenate([inward, np.full(310, -inward.sum() / 310)])
+    flow = np.concatenate([np.tile(breath, 80), breathing(seconds=SECONDS)])
+    answer = result_of(flow, [(16 * n + 4, 12, "apnea") for n in range(5, 75, 2)]).answer
+    assert (answer.answer, answer.not_judged) == ("cannot tell", 35)
+    assert answer.reason.startswith("None of the machine's flags could be judged.")
+
+
+def test_hypopneas_that_are_flagged_as_apneas_are_not_too_many():
+    times = irregular_times(36)
+    dips = [part for at in times for part in ((at, 16, 0.55), (at + 16, 8, 2))]
+    flags = [(at, 16, "apnea") for at in times]
+    answer = result_of(breathing(*dips, seconds=SECONDS), flags).answer
+    assert (answer.answer, answer.not_borne_out) == ("cannot tell", 36)
+
+
+def test_slow_breaths_that_are_held_before_they_go_out_are_no_apneas():
+    inward = 35 * np.sin(np.linspace(0, np.pi, 100))
+    breath = np.concatenate([inward, np.zeros(100), np.full(200, -inward.sum() / 200)])
+    answer = result_of(np.concatenate([np.tile(breath, 80), breathing(seconds=SECONDS)])).answer
+    assert (answer.answer, answer.left_out) == ("holds", {})

@@ -22,10 +22,13 @@ def measure(cards):
             answer = scored.result.answer
             answers += [answer] if scored.result.audit.hours >= 2 else []
             breathing = scored.findings["breaths"].products["breaths"]
+            flow = scored.night.signals["flow"]
             habits = habits_of(scored.night.device.maker)
             for flag in (checked.flag for checked in scored.result.audit.flags):
                 for move in (0, *(MOVES_S if (answer.machine_ahi or 0) < 5 else ())):
-                    check = check_flag(replace(flag, start=flag.start + move), breathing, habits)
+                    check = check_flag(
+                        replace(flag, start=flag.start + move), flow, breathing, habits
+                    )
                     if check.borne_out is not None or check.reason.startswith("air"):
                         (moved if move else in_place)[bool(check.borne_out)] += 1
     return in_place, moved, answers
