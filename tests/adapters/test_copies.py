@@ -6,6 +6,7 @@ from datetime import date, timedelta
 from pathlib import Path
 from random import Random
 
+import numpy as np
 import pytest
 
 import apneacheck
@@ -207,6 +208,23 @@ def test_flags_copied_at_bedtime_do_not_count_against_the_machine(tmp_path):
     assert (night.reference.ahi, night.answer.answer) == (4.6, "cannot tell")
     assert "counts about 10 events, but its files hold flags for 0" in night.answer.reason
     assert "cannot tell" in apneacheck.verdict_of(night)
+
+
+@pytest.mark.parametrize(("flagged", "is_whole"), [(0, False), (2, False), (3, True), (5, True)])
+def test_without_a_summary_tested_pauses_show_flags_that_stop_early(flagged, is_whole, tmp_path):
+    time = np.arange(30 * 1500).reshape(30, 1500) / 25
+    ends = range(300, 1800, 300)
+    is_tested = (time % 300 > 288) & (time < ends[-1])
+    pressure = 500 + 20 * is_tested * np.sin(2 * np.pi * 25 / 6 * time)
+    signals = [
+        ("Flow.40ms", "L/s", (-2, 3), (-1000, 1500), 250 * ~is_tested * np.sin(time * np.pi / 2)),
+        ("Press.40ms", "cmH2O", (0, 40), (0, 2000), pressure),
+    ]
+    flags = [(end, 16, "Central Apnea") for end in ends[:flagged]]
+    spec_cards.put(tmp_path, BEDTIME, "BRP", spec_cards.edf(BEDTIME, 60, signals))
+    spec_cards.put(tmp_path, BEDTIME, "EVE", spec_cards.eve(BEDTIME, flags))
+    reference = read(tmp_path).night.reference
+    assert (reference.complete, reference.ahi) == (is_whole, 2 * flagged if is_whole else None)
 
 
 def test_flags_are_also_counted_where_days_begin_at_another_hour(tmp_path):

@@ -8,12 +8,13 @@ from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
-from apneacheck import Device, Event, InputError, Night, Reference, Span, Spans, note
+from apneacheck import Device, Event, InputError, Night, Reference, Signal, Span, Spans, note
 from apneacheck_adapters.common import copies
 from apneacheck_adapters.common.files import one_note_for_each_fault
 from apneacheck_adapters.common.resmed_format.container import REMEDY, open_container
 from apneacheck_adapters.common.resmed_format.daily import DaySummary
 from apneacheck_adapters.common.resmed_format.labels import LABELS
+from apneacheck_adapters.resmed.airway_tests import count_airway_tests
 from apneacheck_adapters.resmed.channels import SignalFile, read_signals
 from apneacheck_adapters.resmed.flags import read_flags
 from apneacheck_adapters.resmed.inventory import SAME_SESSION_S, CardFile
@@ -21,9 +22,14 @@ from apneacheck_adapters.resmed.inventory import SAME_SESSION_S, CardFile
 MAX_SESSION_S = 2 * 86400
 SAME_START_S = 3
 LATE_SHARE = 0.75  # Of a night. Flags that reach past it were not copied at bedtime.
+UNFLAGGED_TESTS = 3  # After the last flag. Whole nights had one at most.
 ONLY_SUMMARY = "Only the machine's summary of this night was found."
 COPIED_EARLY = (
     "The machine's flags may have been copied before the night ended, as its summary was."
+)
+STOPS_EARLY = (
+    "The machine went on testing pauses in breathing that have no flag, so the file with its "
+    "flags was probably copied before the night ended."
 )
 
 
@@ -58,9 +64,12 @@ def read_night(plan: Plan) -> Night:
         files, is_placed = _one_after_another(_from_one_recorder(plan.files))
         opened = list(_open_signal_files(files))
         recorded, flow = _time_in(opened), _time_in(opened, "BRP")
+        signals = read_signals(opened)
         _note_copies(files, summary, recorded)
         if recorded:
             sessions, reference = _checked(plan, recorded, _flag_files(files), is_placed)
+            if not _is_confirmed(summary, recorded):
+                reference = _unless_it_stops_early(reference, signals.get("mask_pressure"))
             copies.note_missing_flow(flow, recorded)
         else:
             sessions, ahi = (_sessions(summary), summary.ahi) if summary else (Spans(), None)
@@ -75,7 +84,7 @@ def read_night(plan: Plan) -> Night:
         recording=plan.recording,
         sessions=sessions,
         treated=sessions,
-        signals=read_signals(opened),
+        signals=signals,
         device=Device(maker="ResMed", model=plan.model, mode=mode, settings=settings),
         reference=reference,
     )
@@ -217,6 +226,23 @@ def _doubt(
         if not is_fresher and flagged.hours < LATE_SHARE * recorded.hours:
             return COPIED_EARLY
     return ""
+
+
+def _is_confirmed(summary: DaySummary | None, recorded: Spans) -> bool:
+    """Whether the summary has counted the events of all of this time."""
+    return summary is not None and summary.ahi is not None and not _is_stale(summary, recorded)
+
+
+def _unless_it_stops_early(reference: Reference, mask_pressure: Signal | None) -> Reference:
+    if not (reference.complete and mask_pressure):
+        return reference
+    last = max((flag.end for flag in reference.events), default=mask_pressure.spans[0].start)
+    if (
+        count_airway_tests(mask_pressure.between(last, mask_pressure.spans[-1].end))
+        < UNFLAGGED_TESTS
+    ):
+        return reference
+    return copies.machine_scoring(reference.events, None, STOPS_EARLY)
 
 
 def _share_a_clock(files: Sequence[_FlagFile], recorded: Spans) -> bool:
