@@ -2,11 +2,14 @@
 
 from dataclasses import replace
 
+import pytest
+
+from apneacheck import Findings, Metric, Spans
 from apneacheck.cli.terminal.messages import print_notes
 from apneacheck.cli.terminal.nights import print_nights
 from apneacheck.engine.chain import run_chain
 from apneacheck.model.problems import Note
-from report_nights import audited, make_night, rule, run_of
+from report_nights import audited, bedtime, make_night, rule, run_of, stranger, summary_day
 
 MANY = range(4, 204, 2)
 
@@ -40,6 +43,50 @@ def test_every_failure_keeps_its_files_name(capsys):
 def test_a_high_ahi_that_holds_is_not_passed_off_as_good(capsys):
     print_nights(run_of([run_chain(make_night(flags=MANY), audited(MANY))]))
     assert "holds, but is not low" in capsys.readouterr().out
+
+
+def printed(capsys, nights, detectors):
+    print_nights(run_of([run_chain(night, detectors) for night in nights]))
+    return " ".join(capsys.readouterr().out.split())
+
+
+@pytest.mark.parametrize(
+    ("flags", "ours", "hours", "limit"),
+    [
+        ([4], 4, 4, "."),
+        ([4], 4, 10, " in the part that we could check."),
+        ([19], 21, 4, ", but our own count is not under 5."),
+        ([40] * 19 + [10], 40, 4, " on average, but not on every night."),
+    ],
+)
+def test_holds_comes_with_its_limit(capsys, flags, ours, hours, limit):
+    nights = [
+        make_night(day, MANY[:n], sessions=Spans.of([(bedtime(day), bedtime(day) + hours * 3600)]))
+        for day, n in enumerate(flags)
+    ]
+    assert f"Your machine's AHI holds{limit}" in printed(capsys, nights, audited(MANY[:ours]))
+
+
+def test_holds_is_doubted_where_our_count_is_too_low(capsys):
+    ours, check = audited(())
+    doubted = replace(ours, run=lambda context: replace(ours.run(context), caveats=["too low"]))
+    assert "holds, as far as we can see." in printed(capsys, [make_night()], [doubted, check])
+
+
+def test_one_night_is_no_average(capsys):
+    said = printed(capsys, [summary_day(0, 2), make_night(1)], audited(()))
+    assert "On the one night that we could check" in said
+
+
+def test_a_caveat_that_several_notes_share_is_said_once(capsys):
+    def run(context):
+        extra = context.night.date.day - 1
+        metric = Metric("ahi", 2, note="A sensor is lacking." + " It uses a proxy." * extra)
+        return Findings(metrics=[metric], caveats=["too low", *["proxy"] * extra])
+
+    detector = replace(stranger(None, headlines=("ahi",)), run=run)
+    said = printed(capsys, [make_night(0), make_night(1)], [detector])
+    assert said.count("A sensor is lacking.") == said.count("It uses a proxy.") == 1
 
 
 def test_a_difference_is_not_called_the_scorers_error(capsys):

@@ -1,7 +1,8 @@
 """The table of nights, and the answer."""
 
+import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from rich.table import Table
@@ -16,9 +17,8 @@ from apneacheck.results.verdict import partial_share, verdict_of
 
 MAX_NIGHTS = 31
 HEADLINES = {
-    "holds": "Your machine's AHI holds.",
     "leaves out events": "Your machine's AHI leaves out events.",
-    "counts too many": "Your machine counts too many events.",
+    "counts too many": "Your machine's AHI counts too many events.",
     "cannot tell": "We cannot tell whether your machine's AHI is right.",
 }
 # A difference from a scorer may be our own error, so these words blame nobody.
@@ -31,13 +31,14 @@ AGAINST_SCORER = {
 def print_nights(run: Run) -> None:
     recordings: dict[str, list[int]] = defaultdict(list)
     answers: dict[str, list[Answer]] = defaultdict(list)
-    studies, with_flow = pool(()), set()
+    studies, with_flow, too_low = pool(()), set(), set()
     for index, result in enumerate(run):
         machine = result.recording if result.device else ""
         recordings[machine].append(index)
         with_flow |= {index} if result.flow_hours else set()
         if machine:
             answers[machine].append(replace(result.answer, events=()))
+            too_low |= {machine} if _is_too_low(result) else set()
         else:
             studies += pool([result.comparison])
     for machine, indices in recordings.items():
@@ -52,11 +53,10 @@ def print_nights(run: Run) -> None:
         if len(indices) > len(results):
             bare = len(set(indices) - with_flow) if machine else 0
             rest = f", including the {bare} with no airflow to check" if bare else ""
-            lines.append(
-                f"The table shows {len(results)} of {len(indices)}. nights.csv has them all{rest}."
-            )
+            part = f"{len(results)} of {len(indices)} {'nights' if machine else 'studies'}"
+            lines.append(f"The table shows {part}. nights.csv has them all{rest}.")
         if machine:
-            lines += ["", *_answer(pool_answers(answers[machine]))]
+            lines += ["", *_answer(answers[machine], is_too_low=machine in too_low)]
         elif studies.nights:
             lines.append(_against_scorer(studies))
         console_for().print(*lines, "", sep="\n")
@@ -123,17 +123,29 @@ def _our_ahi(result: NightResult, name: str) -> str:
     return f"{number(ahi)} ({'may still be' if is_above else 'probably'} too low)"
 
 
+def _is_too_low(result: NightResult) -> bool:
+    return result.audit is not None and "too low" in result.outcomes[result.audit.detector].caveats
+
+
 def _word(result: NightResult) -> str:
     answer = result.answer
     if not result.flow_hours:
         return "no airflow to check"
-    in_part = answer.answer != "cannot tell" and answer.hours < WELL_CHECKED * answer.hours_used
+    in_part = answer.answer != "cannot tell" and _is_part(answer)
     word = f"{answer.answer} (in part)" if in_part else answer.answer
     return f"{word}, but is not low" if _holds_but_high(answer) else word
 
 
+def _is_part(answer: Answer) -> bool:
+    return answer.hours < WELL_CHECKED * answer.hours_used
+
+
+def _is_high(ahi: float | None) -> bool:
+    return round(ahi or 0, 1) >= BANDS[0]
+
+
 def _holds_but_high(answer: Answer) -> bool:
-    return answer.answer == "holds" and round(answer.machine_ahi or 0, 1) >= BANDS[0]
+    return answer.answer == "holds" and _is_high(answer.machine_ahi)
 
 
 def _verdict(result: NightResult) -> str:
@@ -156,35 +168,50 @@ def _without_ahi(results: list[NightResult]) -> Iterator[str]:
             yield f"{name_of(result)}: {figures or 'nothing could be measured'}"
 
 
-def _caveats(results: list[NightResult]) -> Iterable[str]:
-    """For each count and set of caveats, the fullest of the nights' notes."""
-    titles = _titles(results)
-    notes = [
-        (outcome, metric.note)
-        for result in results
-        for outcome in _outcomes(result, titles)
-        for metric in outcome.metrics
-        if outcome.caveats and metric.name == "ahi" and metric.value is not None and metric.note
-    ]
-    return {
-        (outcome.title, outcome.caveats): f"{outcome.title} AHI: {note}"
-        for outcome, note in sorted(notes, key=lambda pair: len(pair[1]))
-    }.values()
+def _caveats(results: list[NightResult]) -> Iterator[str]:
+    """For each count and set of caveats, the fullest of the nights' notes, each sentence once."""
+    for name, title in _titles(results).items():
+        notes = [
+            (outcome.caveats, metric.note)
+            for result in results
+            for outcome in _outcomes(result, [name])
+            for metric in outcome.metrics
+            if outcome.caveats and metric.name == "ahi" and metric.value is not None and metric.note
+        ]
+        fullest = dict(sorted(notes, key=lambda pair: len(pair[1]))).values()
+        parts = (part for note in fullest for part in re.split(r"(?<=\.) (?=[A-Z])", note))
+        if notes:
+            yield f"{title} AHI: {' '.join(dict.fromkeys(parts))}"
 
 
-def _answer(answer: Answer) -> Iterator[str]:
-    yield HEADLINES[answer.answer]
+def _answer(nights: Sequence[Answer], *, is_too_low: bool) -> Iterator[str]:
+    answer, checked = pool_answers(nights), sum(bool(night.hours) for night in nights)
+    yield HEADLINES.get(answer.answer) or f"Your machine's AHI holds{_limit(answer, is_too_low)}."
     if answer.ahi_range:
-        low, high = answer.ahi_range
-        is_average = sum(answer.nights.values()) > 1
+        low, high = map(number, answer.ahi_range)
+        opening = "The"
+        if checked > 1:
+            opening = f"On average over the {checked} nights that we could check, the"
+        elif nights[1:]:
+            opening = "On the one night that we could check, the"
+        ends = f" (from {low} for apneas alone to {high} with every dip in breathing)"
         yield (
-            f"{'On average over the nights that we could check, the' if is_average else 'The'} "
-            f"machine reports {number(answer.machine_ahi)} and we count {number(answer.ahi)} "
-            f"(from {low:.1f} for apneas alone to {high:.1f} with every dip in breathing)."
+            f"{opening} machine reports {number(answer.machine_ahi)} "
+            f"and we count {number(answer.ahi)}{ends * (low != high)}."
         )
     yield answer.reason
     if _holds_but_high(answer):
         yield "This means that the figure can be trusted. It does not mean that it is low."
+
+
+def _limit(answer: Answer, is_too_low: bool) -> str:
+    """What a bare "holds" would hide."""
+    if answer.nights.get("leaves out events") or answer.nights.get("counts too many"):
+        return " on average, but not on every night"
+    part = " in the part that we could check" * _is_part(answer)
+    if _is_high(answer.ahi) and not _is_high(answer.machine_ahi):
+        return f"{part}, but our own count is not under {BANDS[0]}"
+    return part or ", as far as we can see" * is_too_low
 
 
 def _against_scorer(overall: Pooled) -> str:
