@@ -15,6 +15,7 @@ _REWORDED = {
     r", or give it with --annotations": "",
     r", or set date_order under \[oximeters\] in --config": "",
     r"Check the spelling, and that": "Check that",
+    r"and name the folder": "and choose the folder",
     r"(?<=\. )Name (?=a |the )": "Choose ",
 }
 _OPTION = re.compile(r"(?<![^\s(])--[a-z]{2}")

@@ -186,6 +186,7 @@ def test_no_message_of_the_product_keeps_an_option():
         ("It is late. Correct it with --oximeter-offset.", "It is late."),
         ("It runs from 1 to 2: change --from or --to.", "It runs from 1 to 2."),
         ("Move it away, or choose another folder with --out.", "Move it away."),
+        ("Unpack it and name the folder.", "Unpack it and choose the folder."),
     ],
 )
 def test_the_cause_stays_when_an_option_goes(message, plain):

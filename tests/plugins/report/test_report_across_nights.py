@@ -85,7 +85,7 @@ def test_the_latest_change_in_words(after, said):
 def test_a_nap_is_no_night():
     days = summaries([10, 12, 9, 14, 8], [2, 3, 2, 1, 3])
     days[-1] = replace(days[-1], sessions=Spans.of([(bedtime(9), bedtime(9) + 600)]))
-    assert "We have 5 before and 4 after" in overview(days)
+    assert "2 hours or more, with no other change. We have 5 before and 4 after" in overview(days)
 
 
 def test_each_set_of_settings_has_one_row_and_our_count_decides():

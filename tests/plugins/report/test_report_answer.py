@@ -99,6 +99,29 @@ def test_a_low_average_with_a_high_night_gets_no_tick():
     assert TICK not in text
 
 
+def test_a_high_night_that_could_not_be_checked_is_named_and_gets_no_tick():
+    nights = [summary_day(0, 11.0), *(make_night(day, flags=FEW[:1]) for day in range(1, 9))]
+    text = first_screen(report_of(nights, audited(FEW[:1]))["report.html"])
+    assert "highest night was 1 Mar 2024, with 11.0" in text
+    assert TICK not in text
+
+
+def test_without_airflow_the_page_speaks_of_one_figure_and_says_why():
+    text = first_screen(report_of([summary_day(0, 2.0)], audited(()))["report.html"])
+    assert "only while its card is in it" in text
+    assert "either figure" not in text
+
+
+def test_a_range_without_width_is_not_given(page_of):
+    def with_range(found, _):
+        ends = [Metric("apnea_index", 2.5), Metric("every_dip_ahi", 2.52)]
+        return replace(found, metrics=[found.metrics[0], *ends])
+
+    text = first_screen(page_of(make_night(flags=FEW), with_sleep_lab(with_range)))
+    assert "It is the same whether" in text
+    assert "It ranges" not in text
+
+
 def test_a_partial_night_says_how_partial(page_of):
     night = make_night(flags=FEW, sessions=Spans.of([(bedtime(), bedtime() + 10 * 3600)]))
     text = first_screen(page_of(night, audited(FEW)))
@@ -180,13 +203,21 @@ def test_a_night_whose_count_is_too_low_gets_no_tick_anywhere():
     assert "point to the note on why our count is probably too low" in text
 
 
-def test_a_count_of_part_of_a_night_says_so_though_the_flags_were_not_judged(page_of):
+@pytest.mark.parametrize("hours", [9, 4.4])
+def test_a_count_of_part_of_a_night_says_so_though_the_flags_were_not_judged(page_of, hours):
     start = bedtime()
     night = make_night(
-        sessions=Spans.of([(start, start + 9 * 3600)]),
+        sessions=Spans.of([(start, start + hours * 3600)]),
         reference=Reference(source="device", ahi=4.4, complete=False),
     )
-    assert "Our count covers 4.0 of the 9.0 hours" in first_screen(page_of(night, audited(())))
+    assert f"covers 4.0 of the {hours:.1f} hours" in first_screen(page_of(night, audited(())))
+
+
+def test_flags_that_were_not_judged_are_not_called_borne_out():
+    reference = Reference(source="device", events=events(FEW), complete=False)
+    [page] = write_night(run_chain(make_night(reference=reference), audited(MANY))).values()
+    assert "were not judged" in first_screen(page)
+    assert not re.search(b"borne out|without a flag", page)
 
 
 def test_the_notes_on_our_average_come_from_the_nights_in_it():
@@ -204,7 +235,9 @@ def test_one_central_apnea_is_no_share_of_100_percent(apneas, is_shown):
     ours = rule(FEW[:apneas], "aasm", kind="central_apnea")
     page = report_of([make_night()], [ours, audited(())[1]])["report.html"]
     assert (b"100%</td>" in page) == is_shown
-    assert f"the central ones are {apneas} of our {apneas}" in text_of(page)
+    assert re.search(
+        f"We gave a type to {apneas} apneas?, and called {apneas} central", text_of(page)
+    )
 
 
 def test_research_figures_on_a_card_stay_folded_away():
@@ -221,3 +254,5 @@ def test_a_difference_from_a_scorer_is_not_called_the_scorers_error():
     text = overview(studies, [rule(MANY, "aasm")])
     assert "In 2 studies we count more events than the scorer" in text
     assert "under-count" not in text
+    assert "With all their hours taken together, we count" in text
+    assert "averages over 2 studies that count equally" in text

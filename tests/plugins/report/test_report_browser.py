@@ -223,7 +223,7 @@ def test_the_table_sorts_with_unknown_last(visit, card):
         return [int(text.split()[1]) for text in days.all_text_contents()]
 
     assert order() == [4, 3, 1]
-    page.get_by_label("Include them").check()
+    page.get_by_label("Include those nights").check()
     page.get_by_role("button", name="Machine AHI").click()
     assert order() == [2, 4, 1, 3]
     page.get_by_role("button", name="Machine AHI").click()

@@ -107,7 +107,7 @@ def test_weekly_averages_keep_summary_days_apart():
 
 def test_a_card_of_summaries_alone():
     text = overview([summary_day(0, 3.0), summary_day(1, 5.0)], [rule(TEN)])
-    assert "no recording of the airflow, so there is nothing to check" in text
+    assert "no recording of the airflow on these nights, so we cannot check it" in text
     assert "Your machine said 4.0" in text
     assert "We found" not in text
 

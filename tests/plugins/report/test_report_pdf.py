@@ -102,7 +102,7 @@ def test_without_a_scoring_the_examples_are_our_own_events():
 
 def test_summary_days_alone_give_a_pdf_without_examples():
     first, second = pages_of(summary([summary_day(0, 3.0)], []))
-    assert "nothing to check" in first
+    assert "no recording of the airflow" in first
     assert "examples" not in second
 
 

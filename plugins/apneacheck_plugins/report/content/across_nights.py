@@ -113,7 +113,8 @@ def _latest_change(group: Group, before: Sequence[Row], after: Sequence[Row]) ->
         return (
             "There are too few nights to judge the latest change of settings",
             f"{when} Judging it takes {LEAST_NIGHTS} nights before it and {LEAST_NIGHTS} "
-            f"after it, with no other change. We have {len(old)} before and {len(new)} after.",
+            f"after it, each of {WHOLE_NIGHT_HOURS} hours or more, with no other change. "
+            f"We have {len(old)} before and {len(new)} after.",
         )
     was, now = fmean(old), fmean(new)
     figures = (

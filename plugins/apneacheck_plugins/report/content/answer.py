@@ -45,6 +45,7 @@ SCORER_HEADLINES = {
     "over": "We found fewer events than the scorer",
     "unsure": "We cannot tell whether our count agrees with the scorer's",
 }
+LEAST_GAP_HOURS = 0.25
 MANY_EVENTS = 20
 MOST_NAMED = 5
 
@@ -86,14 +87,17 @@ def opening_of(group: Group) -> Opening:
         headline, finding = _machine_headline(group, exceptions), _machine_finding(group)
         has_exceptions = bool(exceptions) and group.answer.answer not in ALARMS
         meaning = meaning_of(
-            group.answer, has_exceptions=has_exceptions, is_too_low=_is_too_low(group)
+            group.answer,
+            has_flow=any(row.flow_hours for row in group.rows),
+            has_exceptions=has_exceptions,
+            is_too_low=_is_too_low(group),
         )
     elif group.compared:
         tone = TONES.get(pooled.verdict.answer, "unsure")
         is_high = tone == "agrees" and not is_low(*(tile.value for tile in tiles))
         headline = Badge(SCORER_HEADLINES[tone], "neutral" if is_high else tone)
         finding = _study_finding(group, pooled.agreement, pooled.hours, headline.tone)
-        certainty = _certainty(pooled.verdict)
+        certainty = _certainty(pooled.verdict, is_pooled=bool(group.compared[1:]))
     else:
         headline, finding = _without_scorer(group)
     return Opening(
@@ -147,7 +151,8 @@ def _machine_finding(group: Group) -> str:
     if not has_run and any(map(group.is_scored, group.rows)):
         return "The check of the machine's flags was left out of this run, or could not be made."
     if not any(row.flow_hours for row in group.rows):
-        return "The files hold no recording of the airflow, so there is nothing to check."
+        nights = "these nights" if group.rows[1:] else "this night"
+        return f"The files hold no recording of the airflow on {nights}, so we cannot check it."
     # A reader's note on incomplete flags has the same reason, and may add a remedy.
     why = "" if group.rows[1:] else group.why_incomplete
     notes = (remark.text for remark in group.notes.values() if why and why in remark.text)
@@ -175,14 +180,16 @@ def _study_finding(group: Group, counts: Agreement, checked: float, tone: str) -
     return sentences(parts)
 
 
-def _certainty(verdict: Verdict) -> str:
+def _certainty(verdict: Verdict, *, is_pooled: bool) -> str:
+    """Pooled hours weigh a long study more than the two figures do, so their gap can differ."""
     size = ""
     if verdict.difference is not None and verdict.margin is not None:
         more = "more" if verdict.difference > 0 else "fewer"
         gap = f"we count {tenths(abs(verdict.difference))} {more} per hour"
         if abs(verdict.difference) < 0.05:
             gap = "the difference is 0.0 per hour"
-        size = f"{gap}, give or take {tenths(max(verdict.margin, 0.1))}"
+        over = "with all their hours taken together, " * is_pooled
+        size = f"{over}{gap}, give or take {tenths(max(verdict.margin, 0.1))}"
     return sentences([verdict.reason, size])
 
 
@@ -213,6 +220,8 @@ def _coverage(group: Group) -> str:
     elif not basis[1:]:
         used += f" ({basis[0].name})"
     parts = [f"the figures are {'averages over' if basis[1:] else 'those of'} {used}"]
+    if basis[1:] and not group.is_machine:
+        parts[0] += " that count equally"
     if rest and group.is_machine and group.is_scored(basis[0]):
         bare = sum(not row.flow_hours for row in group.rows)
         lacks = {"no recorded airflow": bare, "incomplete flags or poor airflow": rest - bare}
@@ -235,6 +244,8 @@ def _hours_checked(group: Group) -> str:
     checked = sum(row.scored_hours or 0 for row in group.basis if group.is_scored(row))
     used = sum(row.hours or 0 for row in group.basis)
     is_in_reason = group.answer.hours >= WHOLE_NIGHT_HOURS and is_part(checked, used)
-    if not group.is_machine or is_in_reason or not 0 < checked < NEARLY_ALL * used:
+    # Where flags were lost with their files, even a short gap can hold most of the events.
+    enough = NEARLY_ALL * used if group.checked else used - LEAST_GAP_HOURS
+    if not group.is_machine or is_in_reason or not 0 < checked < enough:
         return ""
     return f"our count covers {tenths(checked)} of the {tenths(used)} hours of use"

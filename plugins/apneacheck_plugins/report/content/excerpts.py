@@ -9,6 +9,7 @@ import numpy as np
 
 from apneacheck import (
     AIRFLOW_ROLES,
+    APNEA_KINDS,
     Event,
     InputError,
     NightResult,
@@ -114,8 +115,13 @@ def _machine_examples(group: Group) -> list[Example]:
 
 
 def _apneas_first(group: Group) -> list[list[Example]]:
-    lists = group.examples.values()
-    return sorted(lists, key=lambda found: found[0].case.event.kind not in TYPED_APNEAS)
+    """A pause is plainer to the eye than a dip, and one with a type tells more."""
+
+    def rank(found: list[Example]) -> tuple[bool, bool]:
+        kind = found[0].case.event.kind
+        return kind not in APNEA_KINDS, kind not in TYPED_APNEAS
+
+    return sorted(group.examples.values(), key=rank)
 
 
 def _in_turn(lists: Sequence[Sequence[Example]]) -> list[Example]:

@@ -39,8 +39,8 @@ _BY_ANSWER = {
     "counts too many": Meaning(
         "Under many of the machine's flags, your breathing went on. You may have had fewer "
         "events than its number suggests.",
-        "It does not mean that you need less treatment, or that your machine is broken. It may "
-        "use signs that it does not save.",
+        "It does not mean that you need less treatment, or that your machine is broken. The "
+        "machine may have noticed something that it does not save on the card.",
         "Bring the PDF, and point to the pictures of flags under which the breathing goes on.",
     ),
     "cannot tell": Meaning(
@@ -49,6 +49,11 @@ _BY_ANSWER = {
         "If you feel tired or unwell, or either figure worries you, bring the PDF as it is.",
     ),
 }
+_WITHOUT_FLOW = _BY_ANSWER["cannot tell"]._replace(
+    does="We have only the machine's own figure. A machine saves the airflow only while its card "
+    "is in it, and a copy of the card may lack those files.",
+    show="If you feel tired or unwell, or the figure worries you, bring the PDF as it is.",
+)
 _NEITHER_IS_LOW = (
     "We cannot say which figure is closer to the truth. Both are above the range that is usually "
     "called normal."
@@ -58,7 +63,11 @@ _MENTION_PERIODIC = " Mention the periodic breathing, which swells and fades in 
 _MENTION_NIGHTS = " Point out the nights on which the AHI did not hold."
 
 
-def meaning_of(answer: Answer, *, has_exceptions: bool, is_too_low: bool) -> Meaning:
+def meaning_of(
+    answer: Answer, *, has_flow: bool, has_exceptions: bool, is_too_low: bool
+) -> Meaning:
+    if not has_flow:
+        return _WITHOUT_FLOW
     meaning = _BY_ANSWER[answer.answer]
     if answer.answer == "holds" and is_low(answer.machine_ahi, answer.ahi):
         meaning = _HOLDS_AND_LOW

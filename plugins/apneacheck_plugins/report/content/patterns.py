@@ -1,7 +1,7 @@
 """Of what type the events were, in words."""
 
 from apneacheck_plugins.report.content.digest import Group
-from apneacheck_plugins.report.content.phrasing import sentences
+from apneacheck_plugins.report.content.phrasing import count, sentences
 from apneacheck_plugins.report.content.rows import PERIODIC_METHOD
 
 CENTRAL_MEANING = (
@@ -16,15 +16,15 @@ def patterns_of(group: Group) -> str:
 
 def _central_share(group: Group) -> str:
     parts = []
-    for whose, apneas in (
-        (f"the {group.other}'s", [row.reference_apneas for row in group.basis]),
-        ("our", [row.our_apneas for row in group.basis]),
+    for who, apneas in (
+        (f"the {group.other}", [row.reference_apneas for row in group.basis]),
+        ("we", [row.our_apneas for row in group.basis]),
     ):
         central, typed = sum(a.central for a in apneas), sum(a.typed for a in apneas)
         if typed:
-            parts.append(f"{central:,} of {whose} {typed:,}")
-    counts = f"Among the apneas with a known type, the central ones are {' and '.join(parts)}."
-    return f"{counts} {CENTRAL_MEANING}" if parts else ""
+            apneas_typed, of_them = count(typed, "apnea"), f"{central:,}" if central else "none"
+            parts.append(f"{who} gave a type to {apneas_typed}, and called {of_them} central")
+    return sentences([*parts, CENTRAL_MEANING]) if parts else ""
 
 
 def _periodic_breathing(group: Group) -> str:

@@ -43,8 +43,8 @@ def two_figures(group: Group) -> list[Tile]:
 
 
 def bad_night(group: Group) -> Row | None:
-    """The night with the highest AHI, unless even that is low."""
-    whole = (row for row in group.basis if (row.hours or 0) >= WHOLE_NIGHT_HOURS)
+    """The night with the machine's highest AHI, checked or not, unless even that is low."""
+    whole = (row for row in group.rows if (row.hours or 0) >= WHOLE_NIGHT_HOURS)
     worst = max(whole, key=lambda row: row.reference_ahi or 0, default=None)
     return None if worst is None or is_low(worst.reference_ahi) else worst
 
@@ -101,7 +101,9 @@ def rule_tile(group: Group, rule: str) -> Tile:
     analysis = group.analyses[rule]
     details = []
     least, most = (_our_average(group, rule, name) for name in ("apnea_index", "every_dip_ahi"))
-    if least is not None and most is not None:
+    if least is not None and most is not None and tenths(least) == tenths(most):
+        details.append("it is the same whether we count pauses alone or every dip in breathing")
+    elif least is not None and most is not None:
         details.append(
             f"it ranges from {tenths(least)} with pauses alone "
             f"to {tenths(most)} with every dip in breathing"

@@ -96,8 +96,9 @@ def _page(scored: ScoredNight, name: str) -> bytes:
 
 
 def _cases(result: NightResult, group: Group) -> list[Case]:
-    if group.is_machine:
-        return sorted(audited_cases(result.audit), key=lambda case: case.span)
+    if group.is_machine:  # The page says that incomplete flags were not judged.
+        audit = result.audit if result.reference and result.reference.complete else None
+        return sorted(audited_cases(audit), key=lambda case: case.span)
     # Where some of the scorer's events were lost, nobody can say that only we counted one.
     return sorted(cases_of(result.comparison) if group.compared else (), key=lambda c: c.span)
 

@@ -150,7 +150,7 @@ def _second_page(chapter: Chapter) -> Page:
         listed = ", ".join(f"{name} {value}" for name, value in settings.items())
         page.write(f"Settings: {listed}. {phrasing.explain_settings(settings)}", 8.5)
     if excerpts := chapter.excerpts[bool(opening.meaning) :]:  # A machine's first is on page 1.
-        page.heading("The clearest examples")
+        page.heading("Examples")
         how = "" if opening.meaning else HOW_TO_READ
         page.write(f"These are the clearest cases, not typical ones. {how}", 8.5, colour=QUIET)
         for excerpt in excerpts[: int((FOOT - page.y - 12) // EXCERPT_HEIGHT)]:
@@ -166,8 +166,13 @@ def _write_audit(page: Page, answer: Answer) -> None:
         f"judged. We could check {phrasing.hours(answer.hours)}.",
         8.5,
     )
-    left_out = "; ".join(f"{n:,} with {EVIDENCE[kind]}" for kind, n in answer.left_out.items())
-    page.write(f"Our events without a flag: {left_out or 'none'}.", 8.5)
+    total = sum(answer.left_out.values())
+    kinds = (
+        f"{n:,} of them {'was' if n == 1 else 'were each'} {EVIDENCE[kind]}"
+        for kind, n in answer.left_out.items()
+    )
+    found = f"we found {phrasing.count(total, 'event') if total else 'no event'} without a flag"
+    page.write(phrasing.sentences([found, *kinds]), 8.5)
 
 
 def _write_figures(page: Page, figures: deque[tuple[str, str]], bottom: float) -> None:

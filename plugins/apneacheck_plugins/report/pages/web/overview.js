@@ -49,11 +49,12 @@ async function startTrend(section) {
   view.show(...trend.focus);
 }
 
-function describeScale(section, { isCalendar }, days) {
+function describeScale(section, { isCalendar, nights }, days) {
+  const click = nights.some(({ page }) => page) ? " Click it to open it." : "";
   const text =
     days > 1
       ? `Each point is an average over ${days} days. Click to zoom in.`
-      : `Each point is one ${isCalendar ? "night" : "study"}. Click it to open it.`;
+      : `Each point is one ${isCalendar ? "night" : "study"}.${click}`;
   const element = section.querySelector("[data-scale]");
   if (element.textContent !== text) element.textContent = text;
 }
@@ -73,11 +74,12 @@ function changesRow(changes) {
     title: "Settings changed",
     height: 24,
     draw(frame) {
-      const { pen, toX } = frame;
+      const { pen, toX, left, width } = frame;
       frame.clip();
       changes.forEach(({ x }, i) => {
         drawShape(pen, "diamond", toX(x), 12, 4, QUIET);
-        const isFree = toX(changes[i + 1]?.x ?? Infinity) - toX(x) > 18 + 7 * `${i + 1}`.length;
+        const next = Math.min(toX(changes[i + 1]?.x ?? Infinity), left + width + 10);
+        const isFree = next - toX(x) > 18 + 7 * `${i + 1}`.length;
         if (isFree) drawText(pen, `${i + 1}`, toX(x) + 7, 13);
       });
     },
