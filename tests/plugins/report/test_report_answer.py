@@ -66,6 +66,16 @@ def test_the_answer_two_figures_and_a_waveform(page_of, flags, check, headline, 
     assert is_green == (TICK in text_of(page)) == (max(figures) < 5)
 
 
+def test_the_example_is_a_pause_and_its_shade_lies_on_the_fall(page_of):
+    dip, pause = events([10], kind="hypopnea")[0], events([20], kind="apnea")[0]
+    flags = (dip, replace(pause, start=pause.start + 8))
+    night = make_night(reference=Reference(source="device", events=flags, ahi=0.5))
+    page = page_of(night, audited([10, 20])).decode()
+    assert "bears out this flag: unclassified apnea" in page
+    machines, ours = re.findall(r'<i style="left:([\d.]+)%', page)
+    assert re.findall(r'<rect x="([\d.]+)%', page) == [ours] != [machines]
+
+
 def test_an_ahi_that_prints_as_5_gets_no_tick(page_of):
     reference = Reference(source="device", events=events(MANY[:19]), ahi=4.96)
     text = text_of(page_of(make_night(reference=reference), audited(MANY[:19])))
@@ -107,7 +117,9 @@ def test_a_high_night_that_could_not_be_checked_is_named_and_gets_no_tick():
 
 
 def test_without_airflow_the_page_speaks_of_one_figure_and_says_why():
-    text = first_screen(report_of([summary_day(0, 2.0)], audited(()))["report.html"])
+    days = [summary_day(day, 2.0) for day in range(2)]
+    text = first_screen(report_of(days, audited(()))["report.html"])
+    assert "The figure is an average over 2 nights" in text
     assert "only while its card is in it" in text
     assert "either figure" not in text
 

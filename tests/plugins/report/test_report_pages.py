@@ -114,7 +114,7 @@ def test_a_card_of_summaries_alone():
 
 def test_an_average_says_how_many_nights_it_rests_on():
     text = overview([summary_day(0, 3.0), summary_day(1, 5.0), summary_day(2, None)])
-    assert "averages over 2 nights (1 Mar 2024 to 2 Mar 2024), without 1 with no AHI" in text
+    assert "an average over 2 nights (1 Mar 2024 to 2 Mar 2024), without 1 with no AHI" in text
 
 
 def test_a_split_night_gives_both_parts_at_the_top():

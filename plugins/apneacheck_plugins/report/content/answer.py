@@ -220,7 +220,9 @@ def _coverage(group: Group) -> str:
     elif not basis[1:]:
         used += f" ({basis[0].name})"
     parts = [f"the figures are {'averages over' if basis[1:] else 'those of'} {used}"]
-    if basis[1:] and not group.is_machine:
+    if basis[1:] and not group.rules:
+        parts = [f"the figure is an average over {used}"]
+    elif basis[1:] and not group.is_machine:
         parts[0] += " that count equally"
     if rest and group.is_machine and group.is_scored(basis[0]):
         bare = sum(not row.flow_hours for row in group.rows)

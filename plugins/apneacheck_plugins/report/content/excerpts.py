@@ -139,8 +139,8 @@ def _of_event(group: Group, example: Example, load: Load) -> Iterator[Excerpt]:
     if flow := _first_recorded(signals, roles, window):
         lanes = _lanes(group, result, window)
         left_out = result.audit.left_out if result.audit and case.evidence else ()
-        # A flag without a length comes after the fall, which only our event shows.
-        fall = case.ours.span if case.ours and not case.event.duration else case.span
+        # A flag can come after the fall, which only our event then shows.
+        fall = case.ours.span if case.ours else case.span
         shaded = [item.event.span for item in left_out if item.event in lanes[OURS]] or [fall]
         texts = case.heading(group.other), case.reason
         signal = "Belts" if sensor == "belts" else "Airflow"
