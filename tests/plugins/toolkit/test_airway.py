@@ -88,6 +88,15 @@ def test_a_gradual_fade_without_a_heartbeat_has_no_type(fade_s, breath_s, noise)
     assert typed(card(size * breathing(breath_s=breath_s) + hiss)).kind == "apnea"
 
 
+@pytest.mark.parametrize("breath_s", [2.75, 3.3, 4, 5])
+def test_faint_flat_topped_breaths_are_no_heartbeat(breath_s):
+    ceiling = np.interp(TIME, (385, 400, 420, 435), (1, 0.07, 0.07, 1))
+    wave = np.sin(2 * np.pi * TIME / breath_s)
+    flow = 35 * np.where(wave > 0, np.minimum(wave, ceiling), 1.5 * ceiling * wave)
+    hiss = np.random.default_rng(1).normal(0, 0.3, len(TIME))
+    assert typed(card(flow + hiss)).kind != "central_apnea"
+
+
 def test_blank_flow_and_a_night_without_flow_tell_nothing():
     blank = breathing()
     blank[400 * 25 : 420 * 25] = 0

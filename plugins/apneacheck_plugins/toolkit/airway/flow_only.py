@@ -19,6 +19,8 @@ WORKING_RATE_HZ = 5.0
 CUTOFF_HZ = 2.0
 HEARTBEAT_S = 1.2
 HEARTBEAT_HZ = (0.7, 2.0)
+BREATHS_HZ = (0.2, 0.6)
+OVERTONE = 0.1  # Of the power of faint breaths. Flat-topped ones have overtones up to this.
 NOISE_UP_TO_HZ = 3.0  # Below a machine's oscillation.
 EDGE_S = 2.0
 LAST_BREATH_S = 5.0
@@ -110,6 +112,9 @@ def _rhythm(pause: Segment) -> float:
     hertz = np.fft.rfftfreq(2 * len(wave), 1 / pause.rate)
     slowest, fastest = HEARTBEAT_HZ
     beat, noise = (power[(hertz >= slowest) & (hertz <= top)] for top in (fastest, NOISE_UP_TO_HZ))
+    breaths = power[(hertz >= BREATHS_HZ[0]) & (hertz < BREATHS_HZ[1])]
+    if beat.max() < OVERTONE * breaths.max():
+        return 0
     return float(beat.max() / max(np.median(noise), 1e-12))
 
 
