@@ -21,6 +21,7 @@ STEADY = 1.4  # How many times longer a cycle may be than its neighbour.
 ALIKE = 0.7  # A correlation.
 WAXING, WANING = 1.05, 0.85  # Of the mean size of breathing.
 BREATH_S = 5
+FULL, FULL_BREATHS = 0.7, 1.25  # Of the baseline, and for each fall.
 
 
 def find_periodic(sensor: Breathing, falls: Sequence[Fall]) -> Spans:
@@ -29,8 +30,14 @@ def find_periodic(sensor: Breathing, falls: Sequence[Fall]) -> Spans:
     if len(middles) < FALLS:
         return Spans()
     runs = (run for part in sensor.smooth for run in _runs(_size(part)))
-    held = (run for run in runs if np.ptp(middles.searchsorted(run)) >= FALLS)
-    return Spans.of(held)
+    full = sensor.breaths.start[sensor.relative_amplitude > FULL]
+
+    def waxes_and_wanes(run: Span) -> bool:
+        """One large breath in each cycle may be a sigh amid normal ones."""
+        dips, breaths = (np.ptp(times.searchsorted(run)) for times in (middles, full))
+        return bool(dips >= FALLS and breaths > FULL_BREATHS * dips)
+
+    return Spans.of(run for run in runs if waxes_and_wanes(run))
 
 
 def _size(smooth: Segment) -> Segment:

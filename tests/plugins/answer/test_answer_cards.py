@@ -47,6 +47,13 @@ def test_unflagged_periodic_breathing_is_left_out(maker, mean, swing, cycle_s):
     assert answer.left_out["periodic"] > 0.8 * len(answer.events) > 40
 
 
+def test_a_sigh_each_minute_is_no_periodic_breathing():
+    sighs = ((at, 4, 3) for at in range(60, SECONDS, 60))
+    answer = result_of(breathing(*sighs, seconds=SECONDS)).answer
+    assert answer.periodic_minutes == 0
+    assert answer.answer != "leaves out events"
+
+
 def test_slow_deep_breathing_holds():
     inward = np.sin(np.linspace(0, np.pi, 90))
     outward = -np.exp(-np.linspace(0, 2, 250))
