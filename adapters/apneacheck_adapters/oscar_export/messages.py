@@ -91,14 +91,15 @@ def closing_words(run: Run, source: str, out: Path) -> str:
             remarks[f"left out: {why_not(result, source)}"] += 1
     told = [f"{_nights(number)} {remark}." for remark, number in remarks.items()]
     if not count:
-        raise InputError("\n".join(["There is nothing to export.", *told]))
+        remedy = "Choose a card, or dates, with nights whose airflow was recorded."
+        raise InputError("\n".join(["There is nothing to export.", *told, remedy]))
     if any(out.glob("card-*/STR.edf")):
         told.append(
             "Recordings that share a date are in the folders card-2 and up. "
             "Import each into a profile of its own."
         )
     shown = f" The last {NIGHTS_SHOWN}:" if count > NIGHTS_SHOWN else ""
-    heading = f"Exported {_nights(count)} with the events of {source} ({title}).{shown}"
+    heading = f"Exported {_nights(count)} with our events ({title}).{shown}"
     more = f"{READ_ME} in that folder explains what you will see, and the bookmarks."
     return "\n".join([heading, *latest, *told, "", WARNING, "", f"{STEPS}: {out}", "", more])
 
@@ -107,7 +108,10 @@ def _oddities(night: Rescored) -> Iterable[str]:
     if later := postponement(night.result.date):
         yield f"moved {later.days // 365} years later on the card, as OSCAR takes none before 2010"
     if any(night_of(session.start) != night.result.date for session in night.sessions):
-        yield "partly or wholly on another day in OSCAR, which splits at noon; its AHI may differ"
+        yield (
+            "will be partly or wholly on another day in OSCAR, which starts each day at noon. "
+            "OSCAR's AHI for those days may differ from ours"
+        )
 
 
 def _nights(number: int) -> str:

@@ -234,7 +234,7 @@ def test_the_user_is_told_when_oscar_will_show_a_night_on_another_day(run_cli, t
     card = write_card(tmp_path / "card", [short_night(7, hour=13)])
     done = run_cli("export-oscar", card, "--out", tmp_path / "out", "--day-start", 18)
     assert "2025-01-06" in done.output
-    assert "1 night partly or wholly on another day in OSCAR" in done.output
+    assert "1 night will be partly or wholly on another day in OSCAR" in done.output
 
 
 def test_a_second_export_drops_nights_that_are_no_longer_chosen(run_cli, tmp_path):
