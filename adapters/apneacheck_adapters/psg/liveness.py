@@ -32,6 +32,7 @@ USUAL_BREATH_S = 5
 PAUSE_S, BURST = 12, 4  # The strongest stretch of this length, over the weakest.
 LOPSIDED = 0.4  # The skew of the slopes; airflow turns faster from in to out than back.
 IN_STEP, SURELY_IN_STEP = 0.5, 0.75  # Coherence; unrelated traces have about 0.2.
+HARDLY_EVER = 0.05  # Of the windows. Real sensors are in step in most, even in severe apnea.
 ISLAND_S = 300
 CHANGE_COST = 1.5  # The evidence that it takes for a sensor to fail, or to come back.
 
@@ -86,7 +87,14 @@ class _Montage:
         overruled = np.any([agreed, *(self.alive[w] & self._beats(w, role) for w in witnesses)], 0)
         is_chance = (left & overruled & (in_step < IN_STEP)).sum() > left.sum() / 2
         is_chance &= (left & (trace.form > 0)).sum() < left.sum() / 4
-        return _is_alive(in_step - SURELY_IN_STEP) if is_chance else alive
+        # Spikes and noise that comes and goes have a form too, but no other sign of breathing.
+        is_stray = any(self._is_rhythmic(w) for w in witnesses) and not self._is_rhythmic(role)
+        is_stray &= (left & (in_step > IN_STEP)).sum() < HARDLY_EVER * left.sum()
+        return _is_alive(in_step - SURELY_IN_STEP) if is_chance or is_stray else alive
+
+    def _is_rhythmic(self, role: str) -> bool:
+        rhythm = self.traces[role].rhythm[self.alive[role]]
+        return bool((rhythm > CLEAR_RHYTHM).sum() > 2 * HARDLY_EVER * len(rhythm))
 
     def _beats(self, one: str, other: str) -> bool:
         ours, theirs = (self.traces[r].evidence()[self.alive[r]] for r in (one, other))

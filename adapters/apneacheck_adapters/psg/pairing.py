@@ -1,6 +1,7 @@
 """Group recordings and scoring files into studies."""
 
 import os
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -128,7 +129,7 @@ def _share_out(folder: Folder) -> dict[Path, list[Path]]:
         for path in paths:
             if is_nameless and len(recordings) == 1:
                 shares[recordings[0]].append(path)
-            elif len(owners := _begun_with(path, starts)) == 1:
+            elif len(owners := _begun_with(path, starts) or _named_in(path, recordings)) == 1:
                 shares[owners[0]].append(path)
     return shares
 
@@ -144,6 +145,13 @@ def _starts(recordings: Sequence[Path]) -> Iterator[tuple[Path, float]]:
 def _begun_with(scoring: Path, starts: Mapping[Path, float]) -> list[Path]:
     stated = stated_starts(scoring)
     return [p for p, start in starts.items() if any(abs(start - s) <= SAME_START_S for s in stated)]
+
+
+def _named_in(scoring: Path, recordings: Sequence[Path]) -> list[Path]:
+    """As in ap04_lab.csv. A further number could mean another night, and so could a lone letter."""
+    words = r"(?:[\W_]+[^\W\d_]{2,})+"
+    stem = study_of(scoring)
+    return [p for p in recordings if re.fullmatch(re.escape(study_of(p)) + words, stem, re.I)]
 
 
 def _beside(recording: Path, folder: Folder, shared: Sequence[Path]) -> list[Path]:

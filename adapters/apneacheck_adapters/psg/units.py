@@ -46,8 +46,8 @@ def convert(values: Samples, channel: Channel, role: str) -> Samples:
         note(f'"{channel.label}" has no unit of pressure; its values were taken as cmH2O.')
     elif role in _UNITS and role != "ecg" and unit_of(channel):
         values[:] = np.nan  # A machine's output in volts says nothing without its scale.
-    elif role == "spo2" and _is_fraction(values):
-        values *= 100
+    elif role == "spo2":
+        values *= _to_percent(values)
     if role == "leak":
         _subtract_vent(values, channel)
     if role in _POSSIBLE:
@@ -56,11 +56,12 @@ def convert(values: Samples, channel: Channel, role: str) -> Samples:
     return values.clip(None, 100) if role == "spo2" else values
 
 
-def _is_fraction(spo2: Samples) -> bool:
-    """Codes for "no reading" lie outside both ranges, and may fill most of the night."""
+def _to_percent(spo2: Samples) -> float:
+    """From a fraction or from tenths. Codes for "no reading" may fill most of the night."""
     low, high = _POSSIBLE["spo2"]
-    fractions, percents = (((spo2 >= low / by) & (spo2 <= high / by)).sum() for by in (100, 1))
-    return bool(fractions > percents)
+    # Tenths begin above 511, which is such a code.
+    ranges = {1: (low, high), 100: (low / 100, high / 100), 0.1: (600, 10 * high)}
+    return max(ranges, key=lambda f: ((spo2 >= ranges[f][0]) & (spo2 <= ranges[f][1])).sum())
 
 
 def _subtract_vent(leak: Samples, channel: Channel) -> None:

@@ -175,3 +175,17 @@ def test_real_domino_exports(corpus, name, ahi):
     assert found.night.reference.ahi == pytest.approx(ahi, abs=1.5)
     assert "unknown" not in found.notes
     assert not found.failures
+
+
+@pytest.mark.parametrize(
+    ("name", "is_its"),
+    [("s01_lab", True), ("S01 Auswertung neu", True), ("s01_night2", False), ("s01_b", False)],
+)
+def test_a_scoring_named_after_the_recording_and_more(tmp_path, name, is_its):
+    found = read(write(tmp_path, {"s01.edf": EDF, f"{name}.csv": CSV}) / "s01.edf")
+    assert (found.night.reference is not None) == is_its
+    assert (UNUSED in found.notes) != is_its
+
+
+def test_domino_saved_as_csv_goes_by_its_start(tmp_path):
+    assert_whole(read(write(tmp_path, {"s01.edf": EDF} | exports("{} - bed 4.csv")) / "s01.edf"))

@@ -70,6 +70,25 @@ def test_an_idle_input_is_known_without_a_witness(tmp_path, kind):
     assert set(study(tmp_path, {"Therm": idle(kind)}, spo2).night.signals) == {"spo2"}
 
 
+@pytest.mark.parametrize("belts", [{}, {"Chest": EFFORT, "ABD": EFFORT}], ids=["alone", "belts"])
+@pytest.mark.parametrize("kind", ["spikes", "gusts"])
+def test_restless_idle_inputs_decide_nothing(tmp_path, kind, belts):
+    noise = {
+        "spikes": idle("white") / 100 + 5 * (idle("white", seed=1) > 2.8),
+        "gusts": idle(1) * np.exp(idle("white", rate=0.05, seed=1)).repeat(20 * RATE),
+    }[kind]
+    night = study(tmp_path, {"PTAF": FLOW, "Therm": noise, "CFLOW": noise[::-1], **belts}).night
+    assert night.signals.keys().isdisjoint({"thermistor", "flow"})
+    assert not night.treated
+    assert len(apneas(night)) == 18
+
+
+def test_oxygen_in_tenths_of_a_percent(tmp_path):
+    spo2 = Trace("SpO2", 950 + 10 * idle(0.02, rate=1), 1, physical=(0, 1023))
+    night = study(tmp_path, {"PTAF": FLOW}, spo2).night
+    assert np.median(night.signals["spo2"].segments[0].samples) == pytest.approx(95, abs=1)
+
+
 def test_hum_at_the_pace_of_breathing_is_out_of_step(tmp_path):
     hum = np.sin(2 * np.pi * 50.17 * TIME)
     assert set(study(tmp_path, {"Therm": hum, "PTAF": FLOW}).night.signals) == {"nasal_pressure"}

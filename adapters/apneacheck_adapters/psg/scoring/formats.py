@@ -59,7 +59,8 @@ def reads_as_scoring(path: Path) -> bool:
 def stated_starts(path: Path) -> set[float]:
     """When a file's header says that the recording began, by each order of day and month."""
     with suppress(InputError):
-        text = read_text(path, first_bytes=PEEK_BYTES) if path.suffix.lower() == ".txt" else ""
+        is_text = path.suffix.lower() in TEXT_SUFFIXES
+        text = read_text(path, first_bytes=PEEK_BYTES) if is_text else ""
         return set(filter(None, (domino.start_in(text, prefer=order) for order in ("dmy", "mdy"))))
     return set()
 
