@@ -1,11 +1,14 @@
-"""Find the false low readings of a probe that has slipped. The limits are our own.
+"""Find the false readings of a probe that has slipped. The limits are our own.
 
 Blood gives up oxygen by a few points a second at most, and a fall gathers speed gradually. A probe
 that slips reads low at once, and is wrong until it is back at the level that it left.
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
+
+from apneacheck import Signal
 
 Readings = NDArray[np.float32]
 Seconds = NDArray[np.intp]
@@ -14,8 +17,11 @@ SUDDEN_FALL = 4  # Points in a second, out of a steady level. A fall under way m
 SUDDEN_RISE = 12  # The first breaths after an apnea raise it much faster than it fell.
 POINTS_PER_S = 2  # What each further second between two readings adds to these limits.
 SLOWEST_UPDATE_S = 4
-RECENT = 9
+SPIKE = 4  # Readings, at most.
+RECENT = 2 * SPIKE + 1
 LONGEST_S = 600
+SETTLING_S = 30
+COMMON_PERCENT = 5  # Lows that fill more of the night are true, even if a gap follows each.
 
 
 def find_false_lows(spo2: Readings, seconds: Seconds, step_s: float) -> NDArray[np.bool_]:
@@ -29,6 +35,32 @@ def find_false_lows(spo2: Readings, seconds: Seconds, step_s: float) -> NDArray[
     limits = SUDDEN_RISE + 2 * _slack(-seconds[kept], step_s)
     false[kept] = _after_falls(spo2[kept], -seconds[kept], limits)
     return false
+
+
+def find_false_highs(spo2: Readings, seconds: Seconds, step_s: float) -> NDArray[np.bool_]:
+    """Brief spikes, which would cut a fall in two."""
+    if not len(spo2):
+        return np.zeros(0, bool)
+    around = np.sort(sliding_window_view(np.pad(spo2, SPIKE, "edge"), RECENT))[:, SPIKE]
+    slack = POINTS_PER_S * (max(step_s, _update_s(spo2, seconds)) - 1)
+    return np.asarray(spo2 - around > SUDDEN_FALL + slack)
+
+
+def without_unsettled(spo2: Signal) -> Signal:
+    """A probe reads low as it comes off or goes on, and the gap hides the jump.
+
+    So a reading beside a gap counts only if the rest of the night falls about as low.
+    """
+    settled = [part.samples[SETTLING_S:-SETTLING_S] for part in spo2]
+    if not any(map(len, settled)):
+        return spo2
+    common = np.percentile(np.concatenate([part.samples for part in spo2]), COMMON_PERCENT)
+    floor = min(np.concatenate(settled).min(), common) - SUDDEN_FALL / 2
+    parts = (
+        Signal.from_samples(part.start, 1, np.where(part.samples < floor, np.nan, part.samples))
+        for part in spo2
+    )
+    return Signal.of(segment for part in parts for segment in part)
 
 
 def _slack(seconds: Seconds, step_s: float) -> NDArray[np.float64]:
@@ -50,8 +82,11 @@ def _after_falls(
         if false[first]:
             continue
         recent = slice(max(0, first - RECENT), first)
-        # The end of a spike is no fall.
-        level = min(spo2[first - 1], np.median(spo2[recent][~false[recent]]))
+        true = spo2[recent][~false[recent]]
+        lower = true[-SPIKE - 1 :][true[-SPIKE - 1 :] < spo2[first - 1] - SUDDEN_FALL]
+        if len(lower) and lower[-1] - spo2[first] <= limits[first - 1]:
+            continue  # The end of a spike is no fall.
+        level = min(spo2[first - 1], np.median(true))
         is_back = spo2[first:] >= level - SUDDEN_FALL / 2
         last = first + is_back.argmax() if is_back.any() else len(spo2)
         # A level that lasts is the true one, unless it ends with a jump too.

@@ -5,7 +5,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from apneacheck import Signal, Spans
-from apneacheck_plugins.oximetry.jumps import LONGEST_S, find_false_lows
+from apneacheck_plugins.oximetry.jumps import (
+    LONGEST_S,
+    find_false_highs,
+    find_false_lows,
+    without_unsettled,
+)
 
 LOWEST, HIGHEST = 50, 100.5
 BRIDGE_S = 8
@@ -19,7 +24,7 @@ def steady_readings(spo2: Signal) -> Signal:
         for start, end in Spans.of(spo2.spans, bridge_s=LONGEST_S)
         if end - start >= 1
     )
-    return Signal.of(segment for part in parts for segment in part)
+    return without_unsettled(Signal.of(segment for part in parts for segment in part))
 
 
 def _steady(samples: NDArray[np.float32], step_s: float) -> NDArray[np.float32]:
@@ -28,7 +33,8 @@ def _steady(samples: NDArray[np.float32], step_s: float) -> NDArray[np.float32]:
         (samples >= LOWEST) & (samples <= HIGHEST), np.round(samples * 2) / 2, np.nan
     )
     valid = np.isfinite(samples)
-    valid[valid] = ~find_false_lows(samples[valid], np.flatnonzero(valid), step_s)
+    for find_false in (find_false_lows, find_false_highs):
+        valid[valid] = ~find_false(samples[valid], np.flatnonzero(valid), step_s)
     index = np.arange(len(samples))
     before = np.maximum.accumulate(np.where(valid, index, -BRIDGE_S - 2))
     after = np.minimum.accumulate(np.where(valid, index, len(index) + BRIDGE_S + 1)[::-1])[::-1]

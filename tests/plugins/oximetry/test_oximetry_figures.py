@@ -119,3 +119,34 @@ def test_deep_fast_falls_are_kept_however_seldom_the_oximeter_updates(update_s):
 def test_a_false_high_reading_costs_no_true_low_ones():
     figures, _ = score(night_of(np.r_[[88] * 900, 100, 100, [88] * 300, 100, [88] * 597]))
     assert figures["t90_minutes"] == pytest.approx(30, abs=0.1)
+
+
+GAP = [0] * 30
+
+
+@pytest.mark.parametrize(
+    ("before", "false"),
+    [
+        (0, [60] * 8 + [70, 80, 90]),
+        (900, [*GAP, *[70] * 10, *GAP]),
+        (900, [*GAP, 72, 75, 78, 82, 86, 90, 93]),
+        (900, [93, 89, 85, 80, 74, 66, *GAP]),
+        (900, [*GAP * 25, *[65] * 15, *GAP * 25]),
+    ],
+    ids=["first readings", "between gaps", "settles", "comes off", "island"],
+)
+def test_lows_beside_a_gap_are_no_low_oxygen(before, false):
+    figures, _ = score(night_of(np.r_[[96] * before, false, [96] * 900]))
+    assert figures["lowest_spo2"] >= 93
+
+
+def test_true_lows_count_even_if_a_gap_follows_each():
+    cycle = np.r_[[96] * 60, np.linspace(96, 76, 25), 76, GAP]
+    assert score(night_of(np.tile(cycle, 30)))[0]["lowest_spo2"] == 76
+
+
+def test_false_high_readings_split_no_dip_and_cost_no_time():
+    samples = cycles(*[12] * 12)
+    samples[112::300] = samples[113::300] = 100
+    figures, _ = score(night_of(samples))
+    assert (figures["odi3"], figures["hours"]) == (12, 1)
