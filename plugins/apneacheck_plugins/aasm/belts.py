@@ -22,6 +22,9 @@ MARGIN_S = 1.5  # Belts lag or lead the airflow, so the start of an apnea proves
 STEP_S = 0.25
 EFFORT_S = 0.75
 RESTING_BREATHS = 1.5
+FEWEST_EFFORTS, ENOUGH_EFFORTS = 2.5, 4
+HEARTBEAT_S = 1.2
+BEFORE_S = 120
 IN_PROPORTION = 1.2
 NOISE = 0.02
 IN_STEP = 0.7  # A correlation.
@@ -98,13 +101,25 @@ def type_by_belts(apnea: Fall, belts: Sequence[Belt], settings: Settings) -> Apn
     # Effort against a closed airway goes on to the end; the last breaths before a pause fade.
     if not len(lasting) or stop[lasting[-1]] < len(times) / 2:
         kind, reason, resting = "central_apnea", "the belts show no effort to breathe", times
+        watched = times[-max(len(times) // 2, round(ENOUGH_EFFORTS * breath_s / STEP_S)) :]
     else:
         onset = first[lasting[0]]
         crest = onset + np.argmax(np.diff(size[onset:], append=0) < 0)
         if times[crest] - apnea.start <= RESTING_BREATHS * breath_s:
             return ApneaType("obstructive_apnea", "the belts show effort to breathe", details)
         kind, reason = "mixed_apnea", "the belts rest at first and then show effort"
-        resting = times[:crest]
+        resting, watched = times[:crest], times
+    if paced := [belt for belt in working if _keeps_pace(belt, watched, breath_s)]:
+        during, before = Span(watched[0], watched[-1]), Span(apnea.start - BEFORE_S, apnea.start)
+        if turns_paradoxical(paced, during, before):
+            return ApneaType("obstructive_apnea", "the belts show a weak effort", details)
+        if apnea.sensor.role == "nasal_pressure":  # Noise can hide the flow of a faint breath.
+            is_rest = bool(np.quantile(size, 0.9) < settings.effort_size)
+            is_rest |= all(_drives(b, apnea.sensor.smooth.at(watched), watched) for b in paced)
+        else:
+            is_rest = any(_moves_air(belt, apnea, watched, breath_s) for belt in paced)
+        if not is_rest:
+            return ApneaType("apnea", "the belts move too faintly to tell effort from rest")
     if any(belt.is_slow for belt in working):
         return ApneaType("apnea", "the belts were recorded too slowly to rule out a weak effort")
     if any(belt.is_pinned(resting) for belt in working):
@@ -133,6 +148,39 @@ def _efforts(belt: Belt, times: Floats, breath_s: float) -> Floats:
     return np.asarray(_bumps(trace, breath_s) / belt.breathing.baseline_at(times[0]))
 
 
+def _keeps_pace(belt: Belt, times: Floats, breath_s: float) -> bool:
+    """Large recovery breaths lift the baseline, so a weak effort is known by its rhythm."""
+    if len(times) * STEP_S < FEWEST_EFFORTS * breath_s:
+        return False
+    trace = dsp.moving_mean(belt.stretch.at(times), 1 / STEP_S, HEARTBEAT_S)
+    swing = dsp.moving_max(_bumps(trace, breath_s), 1 / STEP_S, breath_s)
+    half = round(breath_s / 2 / STEP_S)
+    if not swing[half:-half].min() > NOISE * belt.breathing.baseline_at(times[0]):
+        return False
+    wave = _waves(trace, breath_s)[half:-half]
+    return _correlation(wave[:-half], wave[half:]) < -IN_STEP
+
+
+def _moves_air(belt: Belt, apnea: Fall, times: Floats, breath_s: float) -> bool:
+    """Whether the airflow is about in proportion to the belt, and follows it or its slope."""
+    times = times[len(times) // 5 : 4 * len(times) // 5]  # The breaths on both sides reach in.
+    flow = _waves(apnea.sensor.smooth.at(times), breath_s) / apnea.sensor.baseline_at(apnea.start)
+    volume = _waves(belt.stretch.at(times), breath_s) / belt.breathing.baseline_at(apnea.start)
+    fits = _correlation(flow, volume), _correlation(flow, np.gradient(volume))
+    return bool(np.ptp(flow) > np.ptp(volume) / 2 and np.hypot(*fits) > IN_STEP)
+
+
+def _waves(trace: Floats, breath_s: float) -> Floats:
+    """Without drift, and clipped, since the edge of a recovery breath would outweigh the rest."""
+    waves = trace - dsp.moving_mean(trace, 1 / STEP_S, breath_s)
+    return np.asarray(waves.clip(*np.quantile(waves, (0.15, 0.85))))
+
+
+def _correlation(one: Floats, other: Floats) -> float:
+    one, other = one - one.mean(), other - other.mean()
+    return float(one @ other / max(np.linalg.norm(one) * np.linalg.norm(other), 1e-30))
+
+
 def _breathed(apnea: Fall, belts: Sequence[Belt], times: Floats, breath_s: float) -> Floats:
     """The belt movement that the last and first small breaths inside an apnea account for."""
     flow = apnea.sensor.smooth.at(times)
@@ -141,15 +189,16 @@ def _breathed(apnea: Fall, belts: Sequence[Belt], times: Floats, breath_s: float
     if apnea.sensor.role == "nasal_pressure":  # It goes with the square of flow.
         noise = 0 if all(_drives(belt, flow, times) for belt in belts) else min(size.min(), NOISE)
         return np.asarray(IN_PROPORTION * np.sqrt(size - noise))
-    return np.asarray(IN_PROPORTION * np.maximum(size - np.median(size), 0))
+    is_breathing = all(_moves_air(belt, apnea, times, breath_s) for belt in belts)
+    noise = 0 if is_breathing else np.median(size)
+    return np.asarray(IN_PROPORTION * np.maximum(size - noise, 0))
 
 
 def _drives(belt: Belt, pressure: Floats, times: Floats) -> bool:
     """Whether even the faintest flow keeps step with the belt, and so is no noise."""
     middle = slice(len(times) // 4, 3 * len(times) // 4)
-    flow, motion = pressure[middle], np.gradient(belt.breathing.smooth.at(times))[middle]
-    flow, motion = flow - flow.mean(), motion - motion.mean()
-    return bool(flow @ motion > IN_STEP * np.linalg.norm(flow) * np.linalg.norm(motion))
+    motion = np.gradient(belt.breathing.smooth.at(times))
+    return _correlation(pressure[middle], motion[middle]) > IN_STEP
 
 
 def _bumps(trace: Floats, breath_s: float) -> Floats:

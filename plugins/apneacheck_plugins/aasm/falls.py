@@ -15,6 +15,7 @@ from apneacheck import Segment, Span, Spans, find_runs
 from apneacheck_plugins.aasm.settings import Settings
 from apneacheck_plugins.toolkit import dsp
 from apneacheck_plugins.toolkit.airflow.breathing import SWING_S, Breathing
+from apneacheck_plugins.toolkit.airflow.quality import lasting
 from apneacheck_plugins.toolkit.dsp import Floats
 
 BLUR_S = 0.2  # What smoothing takes from each end of a pause.
@@ -121,9 +122,23 @@ def find_apneas(sensor: Breathing, settings: Settings) -> Iterator[Fall]:
             if span.end - span.start < settings.min_duration_s
             and _during(size, part.rate, span).max(initial=0) < PUFF
         )
-        for span in apneas | Spans.of(puffs):
+        joined = apneas | Spans.of(puffs)
+        breaths = Spans.of(_full_breaths(sensor, part, joined, size, settings))
+        for span in lasting(joined - breaths, settings.min_duration_s):
             depth = 1 - median(_during(size, part.rate, span).tolist())
             yield Fall(part.start + span.start, part.start + span.end, depth, sensor)
+
+
+def _full_breaths(
+    sensor: Breathing, part: Segment, apneas: Spans, size: Floats, settings: Settings
+) -> Iterator[Span]:
+    """A breath of normal size ends an apnea, however brief it is."""
+    for apnea in apneas:
+        moving = find_runs(_during(size, part.rate, apnea) >= PUFF)
+        for start, end in (apnea.start + np.column_stack(moving) / part.rate).tolist():
+            swing = np.ptp(_during(part.samples, part.rate, Span(start - 1, end + 1)))
+            if swing > (1 - settings.hypopnea_fall) * sensor.baseline_at(part.start + start):
+                yield Span(start, end)
 
 
 def between_normal_breaths(sensor: Breathing, settings: Settings) -> Floats:

@@ -27,6 +27,13 @@ def test_an_apnea_has_its_true_start_and_length(rate, length):
     assert len(events(night)) == 1
 
 
+@pytest.mark.parametrize(("breath_s", "size"), [(3, 1), (3, 2.5), (4, 1)])
+def test_one_full_breath_ends_an_apnea(breath_s, size):
+    pauses = (360, 24, 0), (384, breath_s, size), (384 + breath_s, 24, 0)
+    found = apnea_times(card(breathing(*pauses, breath_s=breath_s)))
+    assert found == pytest.approx([360, 24, 384 + breath_s, 24], abs=1.5)
+
+
 @pytest.mark.parametrize(
     ("change", "expected"),
     [
