@@ -18,6 +18,7 @@ from apneacheck_plugins.toolkit.dsp import Floats, Mask
 
 FAINT = 0.15  # Of a cycle's deep breaths.
 GAIN_CYCLES = 10
+GRADUAL = 0.25  # Of a swell's width at half height. A half sine ramps for 0.35 of it.
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Episode:
     """Successive similar cycles.
 
     `central_events` counts those that the Cheyne-Stokes rule does, and `possible_events` adds those
-    whose type is undecided. `duty_ratios` are of the cycles with a central pause.
+    whose type or form is undecided. `duty_ratios` are of the cycles with a central pause.
     """
 
     span: Span
@@ -80,7 +81,7 @@ def find_episodes(
     """`typed` are the scorers' events, whose kinds tell an open airway from a closed one."""
     clusters = found.clusters
     start, end, ramp_s = clusters.start, clusters.end, np.sqrt(clusters.rise_s * clusters.fall_s)
-    middles = (start + end) / 2
+    middles, swell_s = (start + end) / 2, clusters.width * (end - start)
     open_airway = found.apneas if found.belts else spans_of_kind(typed, "central_apnea")
     signs = found.pauses, found.dips, open_airway, spans_of_kind(typed, *OBSTRUCTED)
     for span in found.similar:
@@ -95,17 +96,17 @@ def find_episodes(
         flattened, rounded = found.flattened.contains(peaks[2]), found.rounded.contains(peaks[2])
         limited = bool(flattened) if flattened or rounded else None
         central, possible = _types(is_open, is_closed, limited, by_effort=bool(found.belts))
-        counted = (paused | dipped) & (
-            cycle_s >= rules.cheyne_stokes_cycle_s
-            and median(ramp_s[own].tolist()) >= rules.min_ramp_s
-        )
+        counted = (paused | dipped) & (cycle_s >= rules.cheyne_stokes_cycle_s)
+        # A brief swell has too few breaths to show whether it is gradual.
+        ramp = median(ramp_s[own].tolist())
+        counted &= ramp >= min(rules.min_ramp_s, GRADUAL * median(swell_s[own].tolist()))
         yield Episode(
             span=span,
             cycles=last - first,
             cycle_s=cycle_s,
             similarity=median(clusters.similarity[own].tolist()),
             flow_limited=limited,
-            central_events=_in_a_row(counted & central, rules),
+            central_events=_in_a_row(counted & central & (ramp >= rules.min_ramp_s), rules),
             possible_events=_in_a_row(counted & possible, rules),
             duty_ratios=_duty_ratios(found, middles[own], (paused & central)[1:-1]),
         )

@@ -102,3 +102,7 @@ def test_a_few_cycles_give_no_loop_gain():
     found = metrics(study(unobstructed(np.where(brief, size, 1), style)))
     assert 3 < found["loop_gain_cycles"] < 10
     assert found["loop_gain"] is None
+
+
+def test_swells_too_brief_to_show_their_form_decide_nothing():
+    assert metrics(card(waxing(USUAL._replace(cycle_s=44), 0.45)))["cheyne_stokes"] == "cannot tell"
