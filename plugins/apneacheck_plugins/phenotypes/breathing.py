@@ -58,9 +58,11 @@ def severity_band(rdi: float) -> str:
     return "mild" if rdi < 10 else "moderate" if rdi < 30 else "severe" if rdi <= 60 else "extreme"
 
 
-def severity(breathing: Breathing, doubt: str) -> Iterator[Metric]:
+def severity(breathing: Breathing, source: str | None, doubt: str) -> Iterator[Metric]:
     rdi = breathing.index(*RDI_KINDS)
-    yield Metric("rdi", rdi, "/h", label="Apneas, hypopneas and RERAs per hour of sleep (RDI)")
+    label = "Apneas, hypopneas and RERAs per hour of sleep (RDI)"
+    whose = f"It counts the {source}'s events." if source else ""
+    yield Metric("rdi", rdi, "/h", label=label, note=whose)
     band = NOT_ASSESSABLE if doubt or rdi is None else severity_band(rdi)
     yield Metric("rdi_band", band, label="Severity band of the RDI", note=doubt or BANDS)
 

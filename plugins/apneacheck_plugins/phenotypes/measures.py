@@ -34,7 +34,7 @@ def describe(context: Context) -> Findings:
     central = central_index(breathing, doubt, settings)
     is_too_low = source == AASM and "too low" in (context["aasm"].caveats or ())
     if is_too_low:
-        doubt = doubt or "Nothing could confirm the hypopneas, so the RDI may be far too low."
+        doubt = doubt or "The sensors may have missed hypopneas, so the RDI may be far too low."
     asleep = 60 * hypnogram.sleep.hours if hypnogram.in_bed else None
     metrics = [
         *table_1(Measures(central, narrow_band, efficiency, n1, waso, hfc), settings),
@@ -43,7 +43,7 @@ def describe(context: Context) -> Findings:
         Metric("n1_percent", n1.value, "%", label="Share of the lightest sleep (N1)"),
         Metric("waso_minutes", waso.value, "min", label="Time awake after falling asleep (WASO)"),
         _central_metric(central),
-        *severity(breathing, doubt),
+        *severity(breathing, source, doubt),
         *dominance(breathing, hypnogram, doubt, settings),
         Metric("events_from", source, label="Apneas and hypopneas were taken from"),
     ]

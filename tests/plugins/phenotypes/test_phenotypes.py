@@ -320,3 +320,8 @@ def test_types_from_flow_alone_and_unconfirmed_dips_decide_nothing():
     found = values(night_of(), aasm)
     assert found["rdi"] == pytest.approx(8)
     assert found["chemoreflex_psg"] == found["rdi_band"] == "not assessable"
+
+
+def test_the_rdi_says_whose_events_it_counts():
+    metrics = findings_of(night_of(events=spread(10, "hypopnea"))).metrics
+    assert [m.note for m in metrics if m.name == "rdi"] == ["It counts the scorer's events."]
