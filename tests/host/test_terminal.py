@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from apneacheck import Findings, Metric, Spans
+from apneacheck import Event, Findings, Metric, Spans, verdict_of
 from apneacheck.cli.terminal.messages import print_notes
 from apneacheck.cli.terminal.nights import print_nights
 from apneacheck.engine.chain import run_chain
@@ -94,3 +94,25 @@ def test_a_difference_is_not_called_the_scorers_error(capsys):
     said = capsys.readouterr().out
     assert "we count more" in said
     assert "under-count" not in said
+
+
+def test_no_surplus_is_held_against_a_scorer_when_our_sensors_are_poor():
+    ours = rule(MANY)
+    doubted = replace(ours, run=lambda context: replace(ours.run(context), caveats=["too low"]))
+    result = run_chain(make_night(device=None), [doubted]).result
+    assert verdict_of(result) == (
+        "cannot tell",
+        "we found more events, but that may be our own error",
+    )
+
+
+def test_waking_is_no_unchecked_part_of_a_study():
+    ours, sleep = rule(range(4, 140, 2)), Event(bedtime(0), 2.5 * 3600, "n2")
+    scored = Spans.of([sleep.span])
+    in_sleep = replace(ours, run=lambda context: replace(ours.run(context), scored=scored))
+    staged, unstaged = (
+        verdict_of(run_chain(make_night(device=None, stages=stages), [in_sleep]).result)[1]
+        for stages in ((sleep,), ())
+    )
+    assert staged == "we found more events than chance explains"
+    assert "of the night could be checked" in unstaged

@@ -26,6 +26,8 @@ class Comparison:
         complete: False if some of the reference's events could not be read.
         excused: How many of the reference's unmatched events may be our miss: the flags that the
             flow does not refute, or all of them if the detector has the caveat "too low".
+        unsure: How many of our unmatched events may be our error: all of them with that caveat,
+            since the sensors then show events poorly.
     """
 
     detector: str
@@ -34,6 +36,7 @@ class Comparison:
     unchecked: tuple[Event, ...]
     complete: bool = True
     excused: int = 0
+    unsure: int = 0
 
     @property
     def verdict(self) -> Verdict:
@@ -53,6 +56,7 @@ class Pooled:
     confusion: Counter[tuple[str, str]]
     doubtful: int
     excused: int = 0
+    unsure: int = 0
 
     def __add__(self, other: "Pooled") -> "Pooled":
         return Pooled(
@@ -62,11 +66,12 @@ class Pooled:
             confusion=self.confusion + other.confusion,
             doubtful=self.doubtful + other.doubtful,
             excused=self.excused + other.excused,
+            unsure=self.unsure + other.unsure,
         )
 
     @property
     def verdict(self) -> Verdict:
-        return judge(self.agreement, self.hours, self.excused)
+        return judge(self.agreement, self.hours, self.excused, self.unsure)
 
 
 def pool(comparisons: Iterable[Comparison | None]) -> Pooled:
@@ -77,8 +82,8 @@ def pool(comparisons: Iterable[Comparison | None]) -> Pooled:
 
     Returns:
         The totals: the number of `nights`, their `hours`, an `agreement`, a `confusion` as in
-        `Matching`, the counts `doubtful` (among the events that we alone found) and `excused`, and
-        a `verdict`. Totals add up with `+`.
+        `Matching`, the counts `doubtful` (among the events that we alone found), `excused` and
+        `unsure`, and a `verdict`. Totals add up with `+`.
     """
     nights = (
         Pooled(
@@ -88,6 +93,7 @@ def pool(comparisons: Iterable[Comparison | None]) -> Pooled:
             confusion=night.matching.confusion,
             doubtful=sum(event.doubtful for event in night.matching.found_only),
             excused=night.excused,
+            unsure=night.unsure,
         )
         for night in comparisons
         if night and night.complete
@@ -129,6 +135,7 @@ def compare(
         unchecked=tuple(e for e, inside in zip(missed, was_scored, strict=True) if not inside),
         complete=reference.complete,
         excused=excused,
+        unsure=too_low * len(matching.found_only),
     )
 
 

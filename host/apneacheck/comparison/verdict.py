@@ -47,8 +47,8 @@ class Verdict:
         return self.answer if source == "device" else self.answer.replace("machine", "scorer")
 
 
-def judge(counts: Agreement, hours: float, excused: int = 0) -> Verdict:
-    """McNemar's test on the events that one side alone found; `excused` may be our own miss."""
+def judge(counts: Agreement, hours: float, excused: int = 0, unsure: int = 0) -> Verdict:
+    """McNemar's test on the events that one side alone found, less those that may be our error."""
     if hours < MIN_HOURS:
         return Verdict("cannot tell", f"less than {MIN_HOURS:g} hours could be checked")
     unmatched = counts.found_only + counts.reference_only
@@ -59,12 +59,14 @@ def judge(counts: Agreement, hours: float, excused: int = 0) -> Verdict:
     clear = max(margin, negligible)
 
     answer: Answer
-    if difference > clear:
+    if difference - unsure / hours > clear:
         answer, reason = "machine may under-count", "we found more events than chance explains"
     elif -difference - excused / hours > clear:
         answer, reason = "machine may over-count", "we found fewer events than chance explains"
     elif abs(difference) + margin <= 2 * negligible:
         answer, reason = "agrees", "the counts are close, even allowing for chance"
+    elif difference > clear:
+        answer, reason = "cannot tell", "we found more events, but that may be our own error"
     elif -difference > clear:
         answer, reason = "cannot tell", "we found fewer events, but that may be our own miss"
     else:

@@ -110,6 +110,7 @@ def run_chain(
         comparison=_compare(night, chain, findings, compare_with, audit),
         notes=(),
         audit=audit,
+        sleep_hours=None if (sleep := night.sleep) is None else sleep.hours,
     )
     return ScoredNight(night, result, findings)
 

@@ -66,6 +66,7 @@ class NightResult:
         notes: What `note` was told on this night. Each has its `text`, `failed`, and `writer`,
             which names the writer whose files were lost, if any.
         audit: The evidence behind `answer`, if the machine could be checked.
+        sleep_hours: The hours of sleep by the hypnogram; None without one.
     """
 
     date: datetime.date
@@ -79,6 +80,7 @@ class NightResult:
     comparison: Comparison | None
     notes: tuple[Note, ...]
     audit: Audit | None = None
+    sleep_hours: float | None = None
 
     @cached_property
     def answer(self) -> Answer:

@@ -10,7 +10,7 @@ def partial_share(result: NightResult) -> float | None:
     """The share of the night that a verdict rests on, if that is too little to pass for all."""
     if not result.comparison or result.comparison.verdict.answer == "cannot tell":
         return None
-    share = result.comparison.hours / (result.hours or math.inf)
+    share = result.comparison.hours / (result.sleep_hours or result.hours or math.inf)
     return share if share < WELL_CHECKED else None
 
 
