@@ -22,8 +22,13 @@ def span(start, end):
 
 
 def test_a_quick_breath_that_hardly_goes_out_has_met_a_shut_airway():
-    flow = signal(between_breaths((60, 1.5), (-8, 12)))
+    flow = signal(between_breaths((60, 1.5), (-8, 5), (0, 7)))
     assert still_part(flow, span(201.5, 213.5)) == span(201.5, 213.5)
+
+
+def test_a_quick_breath_that_goes_out_evenly_and_whole_is_no_pause():
+    start, end = still_part(signal(between_breaths((60, 1.5), (-8, 12))), span(201.5, 213.5))
+    assert end - start < 2
 
 
 def test_a_slow_breath_goes_out_for_as_long_as_its_volume_lasts():
