@@ -62,8 +62,9 @@ def test_waking_with_one_real_night_left_out(corpus):
         awake.append(is_awake[judged])
     found = []
     for out, held in enumerate(signs):
-        rest = (np.concatenate(part[:out] + part[out + 1 :]) for part in (signs, awake))
-        found.append(linear_model.LogisticRegression(C=3).fit(*rest).predict_proba(held)[:, 1])
+        x, y = (np.concatenate(part[:out] + part[out + 1 :]) for part in (signs, awake))
+        model = linear_model.LogisticRegression().fit(x, y, sample_weight=np.full(len(y), 3.0))
+        found.append(model.predict_proba(held)[:, 1])
     marked, truth = np.concatenate(found) > LIKELY, np.concatenate(awake)
     assert truth[marked].mean() > 0.7
     assert marked[truth].mean() > 0.08
