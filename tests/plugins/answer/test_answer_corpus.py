@@ -1,6 +1,8 @@
 from collections import Counter
 from dataclasses import replace
+from itertools import islice, product
 
+import numpy as np
 import pytest
 
 import apneacheck
@@ -44,3 +46,33 @@ def test_real_flags_are_borne_out_and_low_nights_hold(corpus, brand, least, most
     low = [a.answer for a in answers if max(a.machine_ahi or 0, a.ahi) < 5]
     assert set(low) <= {"holds", "cannot tell"}
     assert low.count("holds") >= 0.85 * len(low) > 0
+
+
+def with_periodic_breathing(night, cycle_s, lowest, minutes=100):
+    """Its longest session waxes and wanes, in cycles whose lengths vary by up to 15%."""
+    flow = night.signals["flow"]
+    longest = max(flow, key=lambda part: len(part.samples))
+    troughs = np.cumsum(cycle_s * np.random.default_rng(0).uniform(0.85, 1.15, 400))
+    troughs = 600 + troughs[troughs < 60 * minutes]
+    phase = np.interp(longest.times - longest.start, troughs, np.arange(len(troughs)))
+    size = 1.3 - (1.3 - lowest) * np.sin(np.pi * phase) ** 2
+    size[(phase == 0) | (phase == phase[-1])] = 1
+    reshaped = replace(longest, samples=(longest.samples * size).astype(np.float32))
+    parts = (reshaped if part is longest else part for part in flow)
+    return replace(night, signals=night.signals | {"flow": apneacheck.Signal.of(parts)})
+
+
+def test_periodic_breathing_in_real_flow_is_left_out(corpus):
+    answers = Counter()
+    for card in sorted((corpus / "resmed").iterdir()):
+        run = apneacheck.analyze(card, only=["answer"])
+        whole = [i for i, night in enumerate(run) if night.answer.answer == "holds"]
+        nights = (run.load(index) for index in whole)
+        long = (n for n in nights if max(p.end - p.start for p in n.signals["flow"]) > 2 * 3600)
+        for night in islice(long, 1):
+            for shape in product((40, 60, 80), (0.25, 0.45)):
+                scored = apneacheck.score_night(
+                    with_periodic_breathing(night, *shape), only=["answer"]
+                )
+                answers[scored.result.answer.answer] += 1
+    assert answers == {"leaves out events": 36}
