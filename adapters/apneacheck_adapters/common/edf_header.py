@@ -65,6 +65,10 @@ class Header:
     def record_bytes(self) -> int:
         return self.sample_bytes * sum(self.samples)
 
+    @property
+    def last_label(self) -> str:
+        return _text(_column(self.described, 0)[-1])
+
     @cached_property
     def channels(self) -> tuple[Channel, ...]:
         columns = (_column(self.described, number) for number in range(7))

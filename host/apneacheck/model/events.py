@@ -2,9 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from contextvars import ContextVar
 from dataclasses import KW_ONLY, dataclass, field
-from operator import attrgetter
 
 import numpy as np
 
@@ -19,19 +17,21 @@ AHI_KINDS = APNEA_KINDS + HYPOPNEA_KINDS
 STAMP_S = 10.0
 
 Value = float | str | None
-_NUMBERS = (float, int, np.number, np.bool_)
-_PLAIN = {"start": float, "duration": float, "kind": str, "doubtful": bool, "reason": str}
-_PLAIN_TYPES, _plain_fields = tuple(_PLAIN.values()), attrgetter(*_PLAIN)
-# While stored results are read: a year has 100,000 events.
-already_checked = ContextVar("already_checked", default=False)
+_PLAIN_TYPES = (
+    ("start", float),
+    ("duration", float),
+    ("kind", str),
+    ("doubtful", bool),
+    ("reason", str),
+)
 
 
 def plain_value(value: object) -> Value:
     """A Python number or text. A number that is not finite is unknown."""
+    if isinstance(value, (float, int, np.number, np.bool_)):
+        return float(value) if math.isfinite(value) else None
     if isinstance(value, str):
         return str(value)
-    if isinstance(value, _NUMBERS):
-        return float(value) if math.isfinite(value) else None
     if value is None:
         return None
     raise TypeError(f"a value must be a number, text or None, not {type(value).__name__}")
@@ -70,8 +70,6 @@ class Event:
     details: Mapping[str, Value] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
-        if already_checked.get():
-            return
         if not (math.isfinite(self.start) and 0 <= self.duration < math.inf):
             raise ValueError(f"an event cannot start at {self.start} and last {self.duration} s")
         if not self.kind or (not self.in_ahi and self.kind.endswith(("apnea", "hypopnea"))):
@@ -80,9 +78,10 @@ class Event:
             )
         if self.confidence is not None and not 0 <= self.confidence <= 1:
             raise ValueError(f"a confidence lies between 0 and 1, not at {self.confidence}")
-        if tuple(map(type, _plain_fields(self))) != _PLAIN_TYPES:
-            for name, kind in _PLAIN.items():
-                object.__setattr__(self, name, kind(getattr(self, name)))
+        # Years of events pass here, so what is plain already is left alone.
+        for name, kind in _PLAIN_TYPES:
+            if type(value := getattr(self, name)) is not kind:
+                object.__setattr__(self, name, kind(value))
         if self.confidence is not None and type(self.confidence) is not float:
             object.__setattr__(self, "confidence", float(self.confidence))
         if self.details or type(self.details) is not dict:

@@ -127,6 +127,13 @@ def test_the_computers_zone_and_daylight_saving_change_nothing(card, monkeypatch
     assert_same(found, expected)
 
 
+@pytest.mark.parametrize(("at", "field"), [(0, b"\xff"), (184, b"00001024")])
+def test_a_harmless_oddity_in_a_header_changes_nothing(card, flow_file, at, field):
+    expected, data = tables(card), flow_file.read_bytes()
+    flow_file.write_bytes(data[:at] + field + data[at + len(field) :])
+    assert_same(tables(card), expected)
+
+
 def test_a_header_only_file_is_passed_over_quietly(card, flow_file):
     expected, later = tables(card), EVENING + timedelta(days=1)
     header = brp(later, 1)[:1024]

@@ -4,14 +4,14 @@ import math
 import re
 import zlib
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from apneacheck import InputError, note
+from apneacheck import InputError, note, parse_number
 from apneacheck_adapters.common.edf_header import (
     BLOCK,
     Header,
@@ -89,7 +89,7 @@ def peek(path: Path) -> Glimpse | None:
     data = read_start(path, 32 * BLOCK)
     if len(data) > BLOCK and (size := _stated_size(path, data)) >= len(data):
         data = read_start(path, size + 1)
-    header = parse_header(path, data, REMEDY) if len(data) > BLOCK and len(data) >= size else None
+    header = _header(path, data) if len(data) > BLOCK and len(data) >= size else None
     if header is None or (len(data) == size and header.records > 0):
         raise EmptyFile(f"{path.name} is empty. Copy it from the card again.")
     if len(data) == size:
@@ -117,9 +117,9 @@ def open_container(path: Path) -> Container:
     import edfio
 
     data = read_whole(path)
-    size, header = _stated_size(path, data), parse_header(path, data, REMEDY)
+    size, header = _stated_size(path, data), _header(path, data)
     records = _whole_records(data, header, path.name)
-    has_crc = header.samples[-1] == 1 and header.channels[-1].label.lower().startswith("crc16")
+    has_crc = header.samples[-1] == 1 and header.last_label.lower().startswith("crc16")
     sound = _check(records, path.name) if has_crc else np.ones(len(records), dtype=bool)
     kept = records if sound.all() else records[sound]
     repaired = data[:236], b"%-8d" % len(kept), data[244:size], kept.ravel().data
@@ -145,10 +145,15 @@ def label_of(signal: "EdfSignal") -> str:
     return label.strip()
 
 
+def _header(path: Path, data: bytes) -> Header:
+    """A card holds no BDF, whatever a damaged first byte says."""
+    return replace(parse_header(path, data, REMEDY), is_bdf=False)
+
+
 def _stated_size(path: Path, data: bytes) -> int:
     """edfio goes by the size that the header states."""
     size = header_size(path, data, REMEDY)
-    if data[184:192].strip() != b"%d" % size:
+    if parse_number(data[184:192].decode("latin-1")) != size:
         raise impossible_sizes(path, REMEDY)
     return size
 
