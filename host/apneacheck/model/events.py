@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from contextvars import ContextVar
 from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
@@ -24,6 +25,8 @@ _PLAIN_TYPES = (
     ("doubtful", bool),
     ("reason", str),
 )
+# While stored results are read: a year has 100,000 events.
+already_checked = ContextVar("already_checked", default=False)
 
 
 def plain_value(value: object) -> Value:
@@ -70,6 +73,8 @@ class Event:
     details: Mapping[str, Value] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
+        if already_checked.get():
+            return
         if not (math.isfinite(self.start) and 0 <= self.duration < math.inf):
             raise ValueError(f"an event cannot start at {self.start} and last {self.duration} s")
         if not self.kind or (not self.in_ahi and self.kind.endswith(("apnea", "hypopnea"))):
@@ -78,7 +83,6 @@ class Event:
             )
         if self.confidence is not None and not 0 <= self.confidence <= 1:
             raise ValueError(f"a confidence lies between 0 and 1, not at {self.confidence}")
-        # Years of events pass here, so what is plain already is left alone.
         for name, kind in _PLAIN_TYPES:
             if type(value := getattr(self, name)) is not kind:
                 object.__setattr__(self, name, kind(value))

@@ -11,6 +11,7 @@ import numpy as np
 from apneacheck import Segment, Span, Spans, find_runs
 from apneacheck_plugins.aasm.falls import Fall, edges_of
 from apneacheck_plugins.toolkit import dsp
+from apneacheck_plugins.toolkit.airflow.baseline import REDUCED
 from apneacheck_plugins.toolkit.airflow.breathing import Breathing
 from apneacheck_plugins.toolkit.dsp import Floats
 
@@ -21,7 +22,7 @@ STEADY = 1.4  # How many times longer a cycle may be than its neighbour.
 ALIKE = 0.7  # A correlation.
 WAXING, WANING = 1.05, 0.85  # Of the mean size of breathing.
 BREATH_S = 5
-FULL, FULL_BREATHS = 0.7, 1.25  # Of the baseline, and for each fall.
+FULL_BREATHS = 1.25  # For each fall.
 
 
 def find_periodic(sensor: Breathing, falls: Sequence[Fall]) -> Spans:
@@ -30,7 +31,7 @@ def find_periodic(sensor: Breathing, falls: Sequence[Fall]) -> Spans:
     if len(middles) < FALLS:
         return Spans()
     runs = (run for part in sensor.smooth for run in _runs(_size(part)))
-    full = sensor.breaths.start[sensor.relative_amplitude > FULL]
+    full = sensor.breaths.start[sensor.relative_amplitude > REDUCED]
 
     def waxes_and_wanes(run: Span) -> bool:
         """One large breath in each cycle may be a sigh amid normal ones."""
